@@ -1,0 +1,82 @@
+//! What the solver needs of a matrix.
+
+use std::sync::Arc;
+
+use ndarray::{Array1, ArrayView1};
+
+use super::Dense;
+
+/// A matrix in any form, shared between jobs and threads.
+pub type Matrix = Arc<dyn Operator>;
+
+/// Why a matrix or operator cannot be built as described.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct ShapeError(pub String);
+
+/// A real linear map. Products write into the caller's buffers, so that a solver's loop never allocates.
+pub trait Operator: Send + Sync {
+    fn rows(&self) -> usize;
+
+    fn cols(&self) -> usize;
+
+    /// The length of the `scratch` that both products need. Its contents on entry are arbitrary.
+    fn scratch_len(&self) -> usize {
+        0
+    }
+
+    /// Overwrites `out` with A·x.
+    fn apply(&self, x: &[f64], out: &mut [f64], scratch: &mut [f64]);
+
+    /// Overwrites `out` with Aᵀ·r.
+    fn adjoint(&self, r: &[f64], out: &mut [f64], scratch: &mut [f64]);
+
+    /// The memory that this operator keeps alive.
+    fn bytes(&self) -> usize;
+
+    fn storage(&self) -> Storage<'_> {
+        Storage::Implicit
+    }
+
+    /// A·x in a new array. Panics unless `x` has one entry for each column.
+    fn dot(&self, x: ArrayView1<'_, f64>) -> Array1<f64> {
+        assert_eq!(x.len(), self.cols(), "x needs one entry for each column");
+        let mut out = vec![0.0; self.rows()];
+        self.apply(&x.to_vec(), &mut out, &mut vec![0.0; self.scratch_len()]);
+        out.into()
+    }
+
+    /// Aᵀ·r in a new array. Panics unless `r` has one entry for each row.
+    fn adjoint_dot(&self, r: ArrayView1<'_, f64>) -> Array1<f64> {
+        assert_eq!(r.len(), self.rows(), "r needs one entry for each row");
+        let mut out = vec![0.0; self.cols()];
+        self.adjoint(&r.to_vec(), &mut out, &mut vec![0.0; self.scratch_len()]);
+        out.into()
+    }
+}
+
+/// How an operator holds its entries. Cheap access to columns is what makes working sets pay.
+#[derive(Clone, Copy)]
+pub enum Storage<'a> {
+    Dense(&'a Dense),
+    Sparse(SparseColumns<'a>),
+    /// Only products are available.
+    Implicit,
+}
+
+/// Compressed sparse columns, with ascending, distinct row indices in each column.
+#[derive(Clone, Copy)]
+pub struct SparseColumns<'a> {
+    pub starts: &'a [usize],
+    pub rows: &'a [u32],
+    pub values: &'a [f64],
+}
+
+impl<'a> SparseColumns<'a> {
+    /// The row indices and values of column `j`.
+    #[inline]
+    pub fn column(&self, j: usize) -> (&'a [u32], &'a [f64]) {
+        let range = self.starts[j]..self.starts[j + 1];
+        (&self.rows[range.clone()], &self.values[range])
+    }
+}

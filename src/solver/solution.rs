@@ -1,0 +1,128 @@
+//! What a solve reports, on the way and at the end.
+
+use std::time::Duration;
+
+use ndarray::Array1;
+
+use super::ModelKind;
+
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Solution {
+    pub x: Array1<f64>,
+    pub support: Vec<usize>,
+    /// The mu measurements that were set aside, ascending.
+    pub outliers: Vec<usize>,
+    /// b − A·x (less the intercept) for every measurement.
+    pub residual: Array1<f64>,
+    /// `None` where x = 0 leaves the ratio undefined.
+    pub objective: Option<f64>,
+    pub ratio: Option<f64>,
+    /// The norm of the residual without the outliers.
+    pub residual_norm: f64,
+    /// The largest violation of (3.17), times g(x): free of units, and 0 at a critical point.
+    pub stationarity: f64,
+    pub termination: Termination,
+    pub iterations: usize,
+    /// Products with the whole of A or its transpose.
+    pub passes: usize,
+    pub elapsed: Duration,
+    pub model: Parameters,
+    pub warnings: Vec<Warning>,
+    pub intercept: Option<f64>,
+    /// The candidates tried, when anything was chosen from the data.
+    pub tuning: Vec<Candidate>,
+    /// When a refit replaced `x`: the model's own solution, which `objective` and `stationarity` describe.
+    pub x_model: Option<Array1<f64>>,
+}
+
+/// The parameters used, chosen ones included.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Parameters {
+    pub kind: ModelKind,
+    pub lambda: f64,
+    pub mu: usize,
+    pub k: Option<usize>,
+    pub intercept: bool,
+    pub standardize: bool,
+}
+
+/// One setting that tuning tried.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Candidate {
+    pub lambda: f64,
+    pub mu: usize,
+    pub k: Option<usize>,
+    pub refit: bool,
+    pub nonzeros: usize,
+    /// The robust root-mean-square error on held-out measurements, in the units of b.
+    pub score: f64,
+    pub chosen: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Termination {
+    /// Stationarity is at most max(1e-3, 1000·tol).
+    Converged,
+    /// The steps became too small first.
+    Stalled,
+    MaxIter,
+    TimeLimit,
+    Cancelled,
+    /// x = 0: b holds nothing but outliers, or nothing that A can explain.
+    NoSignal,
+}
+
+impl Termination {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Converged => "converged",
+            Self::Stalled => "stalled",
+            Self::MaxIter => "max_iter",
+            Self::TimeLimit => "time_limit",
+            Self::Cancelled => "cancelled",
+            Self::NoSignal => "no_signal",
+        }
+    }
+}
+
+/// Something that looks wrong, and what to change.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Warning {
+    pub code: &'static str,
+    pub message: String,
+}
+
+/// The state after one iteration.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Counts from 1, through tuning, stages and starts alike.
+    pub iteration: usize,
+    /// F at this iteration's `lambda`.
+    pub objective: f64,
+    pub relative_step: f64,
+    pub step_size: f64,
+    pub nonzeros: usize,
+    pub lambda: f64,
+    pub elapsed: Duration,
+    /// Whether this iteration belongs to the choice of parameters rather than to the final solve.
+    pub tuning: bool,
+}
+
+/// Watches a solve from the solving thread, so both methods should return at once.
+pub trait Observer {
+    fn progress(&mut self, _progress: &Progress) {}
+
+    /// Asked after every iteration. A cancelled solve returns its best iterate.
+    fn cancelled(&self) -> bool {
+        false
+    }
+}
+
+/// Watches nothing.
+impl Observer for () {}
