@@ -1,0 +1,86 @@
+//! The identity, whole or in part.
+
+use super::{Operator, ShapeError};
+
+/// The identity matrix.
+#[derive(Debug, Clone)]
+pub struct Identity {
+    size: usize,
+}
+
+impl Identity {
+    pub fn new(size: usize) -> Result<Self, ShapeError> {
+        if size == 0 {
+            return Err(ShapeError("an identity needs a size of at least 1".into()));
+        }
+        Ok(Self { size })
+    }
+}
+
+impl Operator for Identity {
+    fn rows(&self) -> usize {
+        self.size
+    }
+
+    fn cols(&self) -> usize {
+        self.size
+    }
+
+    fn apply(&self, x: &[f64], out: &mut [f64], _scratch: &mut [f64]) {
+        out.copy_from_slice(x);
+    }
+
+    fn adjoint(&self, r: &[f64], out: &mut [f64], _scratch: &mut [f64]) {
+        out.copy_from_slice(r);
+    }
+
+    fn bytes(&self) -> usize {
+        0
+    }
+}
+
+/// Some rows of the identity: the samples of a signal that were measured.
+#[derive(Debug, Clone)]
+pub struct Select {
+    size: usize,
+    rows: Vec<usize>,
+}
+
+impl Select {
+    /// `rows` come in any order, and may repeat.
+    pub fn new(size: usize, rows: Vec<usize>) -> Result<Self, ShapeError> {
+        if rows.is_empty() {
+            return Err(ShapeError("a selection needs at least one row".into()));
+        }
+        if let Some(place) = rows.iter().position(|&row| row >= size) {
+            return Err(ShapeError(format!(
+                "rows[{place}] is {}, but the size is {size} and indices start at 0",
+                rows[place]
+            )));
+        }
+        Ok(Self { size, rows })
+    }
+}
+
+impl Operator for Select {
+    fn rows(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn cols(&self) -> usize {
+        self.size
+    }
+
+    fn apply(&self, x: &[f64], out: &mut [f64], _scratch: &mut [f64]) {
+        out.iter_mut().zip(&self.rows).for_each(|(sample, &row)| *sample = x[row]);
+    }
+
+    fn adjoint(&self, r: &[f64], out: &mut [f64], _scratch: &mut [f64]) {
+        out.fill(0.0);
+        r.iter().zip(&self.rows).for_each(|(sample, &row)| out[row] += sample);
+    }
+
+    fn bytes(&self) -> usize {
+        size_of_val(self.rows.as_slice())
+    }
+}

@@ -1,0 +1,50 @@
+//! Each operator against its definition and its own adjoint.
+
+mod compose;
+mod convolution;
+mod sparse;
+mod transforms;
+
+use ampda::linalg::Operator;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+fn random(length: usize, seed: u64) -> Vec<f64> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    (0..length).map(|_| rng.random_range(-1.0..1.0)).collect()
+}
+
+/// A·x, with buffers full of NaN so that any use of their old contents shows.
+fn apply(a: &dyn Operator, x: &[f64]) -> Vec<f64> {
+    let mut out = vec![f64::NAN; a.rows()];
+    a.apply(x, &mut out, &mut vec![f64::NAN; a.scratch_len()]);
+    out
+}
+
+fn adjoint(a: &dyn Operator, r: &[f64]) -> Vec<f64> {
+    let mut out = vec![f64::NAN; a.cols()];
+    a.adjoint(r, &mut out, &mut vec![f64::NAN; a.scratch_len()]);
+    out
+}
+
+#[track_caller]
+fn assert_close(actual: &[f64], expected: &[f64], case: &str) {
+    assert_eq!(actual.len(), expected.len(), "{case}");
+    for (i, (a, e)) in actual.iter().zip(expected).enumerate() {
+        assert!((a - e).abs() < 1e-11, "{case}: entry {i} is {a}, not {e}");
+    }
+}
+
+/// ⟨A·x, r⟩ = ⟨x, Aᵀ·r⟩.
+#[track_caller]
+fn assert_adjoint(a: &dyn Operator, case: &str) {
+    let dot = |u: &[f64], v: &[f64]| u.iter().zip(v).map(|(u, v)| u * v).sum::<f64>();
+    let (x, r) = (random(a.cols(), 1), random(a.rows(), 2));
+    assert_close(&[dot(&apply(a, &x), &r)], &[dot(&x, &adjoint(a, &r))], case);
+}
+
+#[track_caller]
+fn assert_refused<T>(built: Result<T, ampda::linalg::ShapeError>, cause: &str) {
+    let message = built.err().expect("it should be refused").to_string();
+    assert!(message.contains(cause), "{message:?} does not say {cause:?}");
+}
