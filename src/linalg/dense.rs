@@ -1,22 +1,44 @@
 //! A dense matrix, stored by columns.
 
-use ndarray::{ArrayView2, ShapeBuilder};
+use std::sync::OnceLock;
 
-use super::{Operator, ShapeError, Storage};
+use ndarray::{ArrayView2, ShapeBuilder};
+use pulp::Arch;
+
+use super::kernels::{ColumnSum, GROUP, group_dots};
+use super::parallel::{for_each, useful_threads};
+use super::{Operator, ShapeError, Sketch, Storage};
+
+const COLUMNS_PER_TASK: usize = 32;
+/// Threads split the rows at multiples of this, so that each entry is summed alike however many there are.
+const ROW_ALIGNMENT: usize = 8;
 
 /// A dense matrix in column-major order, so that each column is one contiguous slice.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 pub struct Dense {
     rows: usize,
     cols: usize,
     values: Vec<f64>,
+    arch: Arch,
+    /// Made by the first solve that needs it, and shared by the later ones.
+    sketch: OnceLock<Sketch>,
+}
+
+impl PartialEq for Dense {
+    fn eq(&self, other: &Self) -> bool {
+        (self.rows, self.cols) == (other.rows, other.cols) && self.values == other.values
+    }
 }
 
 impl Dense {
+    fn new(rows: usize, cols: usize, values: Vec<f64>) -> Self {
+        Self { rows, cols, values, arch: Arch::new(), sketch: OnceLock::new() }
+    }
+
     /// Takes `values` column by column, without copying them.
     pub fn from_columns(rows: usize, cols: usize, values: Vec<f64>) -> Result<Self, ShapeError> {
         check_length(rows, cols, values.len())?;
-        Ok(Self { rows, cols, values })
+        Ok(Self::new(rows, cols, values))
     }
 
     /// Copies `values`, given row by row.
@@ -33,7 +55,7 @@ impl Dense {
                 }
             }
         }
-        Ok(Self { rows, cols, values: columns })
+        Ok(Self::new(rows, cols, columns))
     }
 
     /// All entries, column by column.
@@ -53,6 +75,84 @@ impl Dense {
     pub fn view(&self) -> ArrayView2<'_, f64> {
         ArrayView2::from_shape((self.rows, self.cols).f(), &self.values).expect("the length was checked")
     }
+
+    /// The same matrix, multiplied without SIMD instructions.
+    pub fn with_portable_kernels(self) -> Self {
+        Self { arch: Arch::Scalar, sketch: OnceLock::new(), ..self }
+    }
+
+    pub(crate) fn sketch(&self, threads: usize) -> &Sketch {
+        self.sketch.get_or_init(|| Sketch::new(self.arch, self.rows, &self.values, threads))
+    }
+
+    fn threads_for(&self, threads: usize, columns: usize) -> usize {
+        useful_threads(threads, columns * self.rows * size_of::<f64>())
+    }
+
+    /// Overwrites `out` with the dot products of `r` and the listed columns.
+    pub(crate) fn dots(&self, columns: &[usize], r: &[f64], out: &mut [f64], threads: usize) {
+        let tasks = columns.chunks(COLUMNS_PER_TASK).zip(out.chunks_mut(COLUMNS_PER_TASK));
+        for_each(self.threads_for(threads, columns.len()), tasks, |(columns, out)| {
+            for (group, out) in columns.chunks(GROUP).zip(out.chunks_mut(GROUP)) {
+                let dots = self.dots_of_group(|k| group[k], group.len(), r);
+                out.iter_mut().zip(dots).for_each(|(out, dot)| *out = dot);
+            }
+        });
+    }
+
+    /// A short group repeats its last column.
+    #[inline]
+    fn dots_of_group(&self, index: impl Fn(usize) -> usize, length: usize, r: &[f64]) -> [f64; GROUP] {
+        group_dots(self.arch, std::array::from_fn(|k| self.column(index(k.min(length - 1)))), r)
+    }
+
+    /// Overwrites `out` with the weighted sum of the listed columns. Zero weights cost nothing.
+    pub(crate) fn combine(&self, columns: &[usize], weights: &[f64], out: &mut [f64], threads: usize) {
+        let used = if threads > 1 { weights.iter().filter(|&&weight| weight != 0.0).count() } else { 0 };
+        let threads = self.threads_for(threads, used);
+        let height = self.rows.div_ceil(threads).next_multiple_of(ROW_ALIGNMENT).max(1);
+        for_each(threads, out.chunks_mut(height).enumerate(), |(band, out)| {
+            let rows = band * height..band * height + out.len();
+            let mut sum = ColumnSum::new(self.arch, out);
+            columns.iter().zip(weights).for_each(|(&j, &w)| sum.add(&self.column(j)[rows.clone()], w));
+            sum.finish();
+        });
+    }
+
+    /// One fused pass: each column's dot product with `r` goes to `dots`, `weigh` turns it into that
+    /// column's weight, and the weighted column is added to a partial sum while it is still in cache.
+    ///
+    /// `partial_sums` holds a whole number of vectors of length `rows`; their total is A·weights.
+    pub(crate) fn sweep(
+        &self,
+        r: &[f64],
+        weigh: impl Fn(usize, f64) -> f64 + Sync,
+        (dots, weights): (&mut [f64], &mut [f64]),
+        partial_sums: &mut [f64],
+        threads: usize,
+    ) {
+        let width = self.cols.div_ceil(partial_sums.len() / self.rows);
+        partial_sums.fill(0.0);
+        let tasks =
+            dots.chunks_mut(width).zip(weights.chunks_mut(width)).zip(partial_sums.chunks_mut(self.rows));
+        for_each(
+            self.threads_for(threads, self.cols),
+            tasks.enumerate(),
+            |(part, ((dots, weights), out))| {
+                let mut sum = ColumnSum::new(self.arch, out);
+                for start in (0..dots.len()).step_by(GROUP) {
+                    let (first, length) = (part * width + start, GROUP.min(dots.len() - start));
+                    let group = self.dots_of_group(|k| first + k, length, r);
+                    for (k, &dot) in group[..length].iter().enumerate() {
+                        dots[start + k] = dot;
+                        weights[start + k] = weigh(first + k, dot);
+                        sum.add(self.column(first + k), weights[start + k]);
+                    }
+                }
+                sum.finish();
+            },
+        );
+    }
 }
 
 fn check_length(rows: usize, cols: usize, length: usize) -> Result<(), ShapeError> {
@@ -65,7 +165,7 @@ fn check_length(rows: usize, cols: usize, length: usize) -> Result<(), ShapeErro
 
 impl From<ArrayView2<'_, f64>> for Dense {
     fn from(a: ArrayView2<'_, f64>) -> Self {
-        Self { rows: a.nrows(), cols: a.ncols(), values: a.t().iter().copied().collect() }
+        Self::new(a.nrows(), a.ncols(), a.t().iter().copied().collect())
     }
 }
 
@@ -79,20 +179,20 @@ impl Operator for Dense {
     }
 
     fn apply(&self, x: &[f64], out: &mut [f64], _scratch: &mut [f64]) {
-        out.fill(0.0);
-        for (j, &weight) in x.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-            out.iter_mut().zip(self.column(j)).for_each(|(sum, a)| *sum += weight * a);
-        }
+        let mut sum = ColumnSum::new(self.arch, out);
+        x.iter().enumerate().for_each(|(j, &weight)| sum.add(self.column(j), weight));
+        sum.finish();
     }
 
     fn adjoint(&self, r: &[f64], out: &mut [f64], _scratch: &mut [f64]) {
-        for (j, dot) in out.iter_mut().enumerate() {
-            *dot = self.column(j).iter().zip(r).map(|(a, r)| a * r).sum();
+        for (group, out) in out.chunks_mut(GROUP).enumerate() {
+            let dots = self.dots_of_group(|k| group * GROUP + k, out.len(), r);
+            out.iter_mut().zip(dots).for_each(|(out, dot)| *out = dot);
         }
     }
 
     fn bytes(&self) -> usize {
-        size_of_val(self.values.as_slice())
+        size_of_val(self.values.as_slice()) + Sketch::bytes(self.rows, self.cols)
     }
 
     fn storage(&self) -> Storage<'_> {

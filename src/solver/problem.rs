@@ -111,6 +111,13 @@ pub struct Options {
     pub threads: usize,
 }
 
+impl Options {
+    /// The largest stationarity that counts as converged.
+    pub fn stationarity_bound(&self) -> f64 {
+        (1000.0 * self.tol).max(1e-3)
+    }
+}
+
 impl Default for Options {
     fn default() -> Self {
         Self {

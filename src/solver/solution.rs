@@ -77,6 +77,11 @@ pub enum Termination {
 }
 
 impl Termination {
+    /// Steps that became small mean convergence only at a stationary point.
+    pub(super) fn checked(self, stationarity: f64, bound: f64) -> Self {
+        if self == Self::Stalled && stationarity <= bound { Self::Converged } else { self }
+    }
+
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Converged => "converged",

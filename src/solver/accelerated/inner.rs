@@ -1,0 +1,98 @@
+//! Solving the model on one working set.
+
+use super::conjugate::Conjugate;
+use super::newton;
+use super::set::WorkingSet;
+use crate::solver::Termination;
+use crate::solver::algorithm::Step;
+use crate::solver::monitor::{Monitor, Report};
+
+/// After this many steps the set is surveyed again, in case it is the wrong one to labour over.
+const STEPS_PER_SET: usize = 100;
+/// A Newton step is taken once the cheap steps on a set have cost this many times its price...
+const FIRST_PATIENCE: f64 = 2.0;
+/// ...and far sooner on a problem that has needed one before.
+const LATER_PATIENCE: f64 = 0.1;
+
+/// When to leave a set: both must hold.
+#[derive(Clone, Copy)]
+pub(in crate::solver) struct Accuracy {
+    pub violation: f64,
+    pub relative_step: f64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::solver) enum Exit {
+    Accurate,
+    /// Rounding leaves no descent.
+    Stuck,
+    Unfinished,
+    Limit(Termination),
+}
+
+pub(in crate::solver) struct Inner {
+    conjugate: Conjugate,
+    patience: f64,
+    cheap_steps: usize,
+    iterations: usize,
+    max_iter: usize,
+}
+
+impl Inner {
+    pub fn new(max_iter: usize) -> Self {
+        Self {
+            conjugate: Conjugate::default(),
+            patience: FIRST_PATIENCE,
+            cheap_steps: 0,
+            iterations: 0,
+            max_iter,
+        }
+    }
+
+    /// Takes at least one iteration. The set's violations must be current, and are so afterwards.
+    pub fn solve(&mut self, set: &mut WorkingSet<'_>, accuracy: Accuracy, monitor: &mut Monitor<'_>) -> Exit {
+        let (data, denominator) = (set.data, set.ratio.denominator);
+        let lambda = data.outward_lambda(set.lambda, denominator);
+        self.conjugate.restart(set);
+        for _ in 0..STEPS_PER_SET {
+            let step = self.step(set, accuracy, monitor);
+            let stuck = step.is_none();
+            let step = step.unwrap_or(Step { relative: 0.0, size: 0.0 });
+            let accurate = step.relative < accuracy.relative_step && set.worst() <= accuracy.violation;
+            let objective = set.objective() * data.objective_unit(denominator);
+            monitor.record(Report { objective, lambda, nonzeros: set.ratio.nonzeros, step });
+            self.iterations += 1;
+            if let Some(limit) = monitor.limit(self.iterations, self.max_iter) {
+                return Exit::Limit(limit);
+            }
+            if accurate || stuck {
+                self.cheap_steps = 0;
+                return if accurate { Exit::Accurate } else { Exit::Stuck };
+            }
+        }
+        Exit::Unfinished
+    }
+
+    fn step(
+        &mut self,
+        set: &mut WorkingSet<'_>,
+        accuracy: Accuracy,
+        monitor: &mut Monitor<'_>,
+    ) -> Option<Step> {
+        let price = newton::price(set);
+        let overdue = self.cheap_steps as f64 >= (self.patience * price).max(2.0);
+        if !overdue {
+            self.cheap_steps += 1;
+            let step = self.conjugate.step(set);
+            if step.is_some() || price.is_infinite() || set.worst() <= accuracy.violation {
+                return step;
+            }
+        }
+        let step = newton::step(set, monitor);
+        self.cheap_steps = 0;
+        // Where the outliers or the ratio keep changing the model, solving it exactly gains little.
+        self.patience = if step.is_some() { LATER_PATIENCE } else { FIRST_PATIENCE };
+        self.conjugate.restart(set);
+        step.or_else(|| overdue.then(|| self.conjugate.step(set))?)
+    }
+}

@@ -1,0 +1,259 @@
+//! The accelerated method: descent on small working sets, under a lambda that rises by stages.
+//!
+//! Each round surveys all columns once, then solves the model on the nonzeros and the columns that most
+//! want to join them. It ends only when (3.17), checked on every column in full precision, holds.
+
+mod conjugate;
+mod inner;
+mod newton;
+mod set;
+
+pub(super) use inner::{Accuracy, Exit, Inner};
+pub(super) use newton::newton_limit;
+pub(super) use set::WorkingSet;
+
+use super::Termination;
+use super::data::{Data, Outcome, Point, Setting};
+use super::monitor::Monitor;
+use super::ratio::{Denominator, entry_gain};
+use super::select::Largest;
+use crate::linalg::kernels::norm;
+
+/// Each stage admits the columns whose correlation is at least this share of the largest.
+const STAGE: f64 = 0.3;
+/// Columns this near to entering join the set too, which saves the round that would find them later.
+const NEARLY: f64 = 0.8;
+/// While the set is unsettled, its violations need only fall to this share of the newcomers'.
+const LOOSE: f64 = 0.1;
+/// The set counts as settled once no column outside it violates (3.17) by more than this.
+const SETTLED: f64 = 0.3;
+/// Rounds that move x by less than this are lost in rounding, and a few of them in a row are a stall.
+const ROUNDING: f64 = 1e-14;
+const IDLE_ROUNDS: usize = 3;
+/// See [`growth`].
+const RUNAWAY: f64 = 1e8;
+
+/// When a descent ends.
+#[derive(Clone, Copy)]
+pub(super) struct Goal {
+    /// The relative step; 0 goes on until a limit.
+    pub tol: f64,
+    pub stationarity: f64,
+    pub max_iter: usize,
+}
+
+/// Descends from `start`, by stages from at least `least_lambda` up to the setting's lambda.
+pub(super) fn descend(
+    data: &Data,
+    setting: &Setting<'_>,
+    (start, least_lambda): (Point, f64),
+    goal: Goal,
+    monitor: &mut Monitor<'_>,
+) -> Outcome {
+    let mut descent = Descent::new(data, setting, start);
+    descent.set.lambda = least_lambda.min(setting.lambda);
+    let termination = descent.run(goal, monitor);
+    descent.into_outcome(termination, goal.stationarity)
+}
+
+/// The outcome of stopping at `point`. A stall at a stationary point counts as convergence.
+pub(super) fn conclude(
+    data: &Data,
+    setting: &Setting<'_>,
+    point: &Point,
+    termination: Termination,
+    bound: f64,
+) -> Outcome {
+    Descent::new(data, setting, point.clone()).into_outcome(termination, bound)
+}
+
+/// How much larger the terms of A·x are than the measurements that they add up to. Only a descent along a
+/// direction that A cannot see makes this large.
+pub(super) fn growth(data: &Data, setting: &Setting<'_>, x: &[f64]) -> f64 {
+    let size = |x: &[f64]| -> f64 {
+        x.iter().zip(&data.design.norms).map(|(x, &norm)| x.abs() * if norm > 0.0 { norm } else { 1.0 }).sum()
+    };
+    let origin = data.origin();
+    size(x) / (size(&origin.x) + norm(data.loss_at(setting, &origin).kept()))
+}
+
+struct Descent<'a> {
+    setting: Setting<'a>,
+    set: WorkingSet<'a>,
+    /// The whole of x, as of the latest survey.
+    x: Vec<f64>,
+    /// Aᵀ times the kept residual, within the errors that `slack` gives.
+    correlations: Vec<f64>,
+    slack: f64,
+    entrants: Largest,
+    /// Of the current point, if it has been checked.
+    stationarity: Option<f64>,
+}
+
+impl<'a> Descent<'a> {
+    fn new(data: &'a Data, setting: &Setting<'a>, start: Point) -> Self {
+        Self {
+            setting: *setting,
+            set: WorkingSet::new(data, setting, &start),
+            correlations: vec![0.0; start.x.len()],
+            x: start.x,
+            slack: 0.0,
+            entrants: Largest::default(),
+            stationarity: None,
+        }
+    }
+
+    fn run(&mut self, goal: Goal, monitor: &mut Monitor<'_>) -> Termination {
+        let tight = Accuracy { violation: goal.stationarity / 2.0, relative_step: goal.tol.max(ROUNDING) };
+        let mut inner = Inner::new(goal.max_iter);
+        let (mut idle_rounds, mut watched_size) = (0, 1e3 * self.set.ratio.f.max(1.0));
+        self.survey();
+        loop {
+            let outside = self.regroup();
+            let last_stage = self.set.lambda == self.setting.lambda;
+            let is_tight = last_stage && outside <= SETTLED.max(goal.stationarity);
+            let loose = Accuracy { violation: LOOSE * outside.max(1.0), relative_step: f64::INFINITY };
+            let exit = inner.solve(&mut self.set, if is_tight { tight } else { loose }, monitor);
+            let moved = self.distance_moved();
+            self.set.store(&mut self.x);
+            if let Exit::Limit(limit) = exit {
+                return limit;
+            }
+
+            if is_tight || exit != Exit::Accurate {
+                self.set.refresh();
+            }
+            self.survey();
+            if is_tight && exit != Exit::Unfinished && goal.tol > 0.0 && self.passes_check(goal.stationarity)
+            {
+                return Termination::Converged;
+            }
+            idle_rounds = if moved > ROUNDING { 0 } else { idle_rounds + 1 };
+            if idle_rounds >= IDLE_ROUNDS && last_stage && goal.tol > 0.0 {
+                return Termination::Stalled;
+            } else if idle_rounds >= IDLE_ROUNDS {
+                self.set.lambda = self.setting.lambda;
+            }
+            if self.set.ratio.f > watched_size && self.setting.denominator != Denominator::One {
+                if growth(self.set.data, &self.setting, &self.x) > RUNAWAY {
+                    return Termination::Stalled;
+                }
+                watched_size = 2.0 * self.set.ratio.f;
+            }
+        }
+    }
+
+    /// The relative step since the latest survey.
+    fn distance_moved(&self) -> f64 {
+        let WorkingSet { columns, x, .. } = &self.set;
+        columns.iter().zip(x).map(|(&j, x)| (x - self.x[j]).powi(2)).sum::<f64>().sqrt() / norm(x)
+    }
+
+    fn survey(&mut self) {
+        self.slack = self.set.data.design.survey(self.set.loss.kept(), &mut self.correlations);
+    }
+
+    /// For each column that may enter, how fast that would lower the loss.
+    fn gains(&self) -> impl Iterator<Item = (f64, usize)> {
+        let Data { lower, upper, design, .. } = self.set.data;
+        let columns = self.correlations.iter().zip(lower).zip(upper).zip(&self.x).zip(&design.norms);
+        let gains = columns.map(|((((&correlation, &lower), &upper), &x), &norm)| {
+            if (x == 0.0) & (norm > 0.0) { entry_gain(correlation, lower, upper).abs() } else { 0.0 }
+        });
+        gains.zip(0..)
+    }
+
+    /// The pull that a zero must overcome to enter.
+    fn entry_cost(&self) -> f64 {
+        if self.setting.denominator.spare(self.set.ratio.nonzeros) > 0 { 0.0 } else { 1.0 }
+    }
+
+    /// Starts the next stage and chooses its set. Returns the largest violation among the zeros.
+    fn regroup(&mut self) -> f64 {
+        let (design, g, nonzeros) = (&self.set.data.design, self.set.ratio.g, self.set.ratio.nonzeros);
+        let largest =
+            self.gains().fold(0.0, |largest, (gain, _)| if gain > largest { gain } else { largest });
+        let next = (STAGE * largest * g).recip().max(self.set.lambda);
+        self.set.lambda = if 1.5 * next < self.setting.lambda { next } else { self.setting.lambda };
+
+        let (weight, spare) = (g * self.set.lambda, self.setting.denominator.spare(nonzeros));
+        let least_gain = if spare > 0 { (NEARLY / weight).min(STAGE * largest) } else { NEARLY / weight };
+        let room =
+            if design.has_cheap_columns() { (design.rows() / 8).max(nonzeros).max(32) } else { usize::MAX };
+        let mut entrants = std::mem::take(&mut self.entrants);
+        entrants.choose(room, self.gains().filter(|&(gain, _)| gain > least_gain));
+        let kept = self.set.columns.iter().copied().filter(|&j| self.x[j] != 0.0);
+        let mut columns: Vec<usize> = kept.chain(entrants.indices()).collect();
+        columns.sort_unstable();
+        self.entrants = entrants;
+        self.set.load(columns.into_iter(), &self.x);
+        self.correlate_set();
+        self.set.assess();
+        weight * largest - self.entry_cost()
+    }
+
+    fn correlate_set(&mut self) {
+        if self.slack > 0.0 {
+            return self.set.correlate();
+        }
+        self.set.dots.iter_mut().zip(&self.set.columns).for_each(|(dot, &j)| *dot = self.correlations[j]);
+    }
+
+    /// Makes exact the correlation of every zero that the survey cannot clear, and returns the largest pull.
+    fn exact_pull_on_zeros(&mut self, entry_cost: f64) -> f64 {
+        let (design, weight) = (&self.set.data.design, self.set.ratio.g * self.setting.lambda);
+        if self.slack > 0.0 {
+            let error = design.error(self.slack);
+            let doubtful: Vec<usize> = (0..self.x.len())
+                .filter(|&j| {
+                    weight * (self.correlations[j].abs() + error(j)) > entry_cost && self.x[j] == 0.0
+                })
+                .collect();
+            let mut exact = vec![0.0; doubtful.len()];
+            design.dots(&doubtful, self.set.loss.kept(), &mut exact);
+            doubtful.iter().zip(exact).for_each(|(&j, exact)| self.correlations[j] = exact);
+        }
+        weight * self.gains().fold(0.0, |largest, (gain, _)| gain.max(largest))
+    }
+
+    /// Computes the stationarity after a survey. Returns it, and the violation that remains if zeros may
+    /// enter the top k for free.
+    fn check(&mut self) -> (f64, f64) {
+        let entry_cost = self.entry_cost();
+        let pull = self.exact_pull_on_zeros(entry_cost);
+        self.correlate_set();
+        self.set.ratio.update(&self.set.x);
+        self.set.find_violations();
+        let inside = Some(self.set.worst()).filter(|worst| !worst.is_nan()).unwrap_or(f64::MAX);
+        (inside.max(pull - 1.0).min(f64::MAX), inside.max(pull - entry_cost))
+    }
+
+    fn passes_check(&mut self, bound: f64) -> bool {
+        let (stationarity, strict) = self.check();
+        self.stationarity = (strict <= bound).then_some(stationarity);
+        self.stationarity.is_some()
+    }
+
+    fn into_outcome(mut self, termination: Termination, bound: f64) -> Outcome {
+        let stationarity = self.stationarity.unwrap_or_else(|| {
+            self.set.lambda = self.setting.lambda;
+            self.set.refresh();
+            self.survey();
+            self.check().0
+        });
+        let bounded = || growth(self.set.data, &self.setting, &self.x) <= RUNAWAY;
+        let may_have_converged = termination == Termination::Stalled && bounded();
+        Outcome {
+            termination: if may_have_converged {
+                termination.checked(stationarity, bound)
+            } else {
+                termination
+            },
+            stationarity,
+            objective: self.set.objective(),
+            residual: self.set.loss.residual().to_vec(),
+            outliers: self.set.loss.outliers(),
+            point: Point { x: self.x, intercept: self.set.loss.intercept() },
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! Order statistics.
+
+/// Finds the entries of largest magnitude, again and again in a vector that changes little.
+#[derive(Default)]
+pub(super) struct Largest {
+    ranked: Vec<(f64, usize)>,
+}
+
+impl Largest {
+    /// Chooses `count` of the `candidates`, given as (magnitude, index). Ties go to the lower index.
+    pub fn choose(&mut self, count: usize, candidates: impl Iterator<Item = (f64, usize)>) {
+        self.ranked.clear();
+        if count == 0 {
+            return;
+        }
+        self.ranked.extend(candidates);
+        if count < self.ranked.len() {
+            self.ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+            self.ranked.truncate(count);
+        }
+    }
+
+    /// The chosen indices, in no particular order.
+    pub fn indices(&self) -> impl ExactSizeIterator<Item = usize> {
+        self.ranked.iter().map(|&(_, index)| index)
+    }
+}
+
+/// The entry that would stand at `rank` if `values` were sorted upwards.
+pub(super) fn ranked(values: impl Iterator<Item = f64>, rank: usize) -> f64 {
+    *values.collect::<Vec<_>>().select_nth_unstable_by(rank, f64::total_cmp).1
+}
+
+/// The upper median, or 0 for no values.
+pub(super) fn median(values: impl Iterator<Item = f64> + Clone) -> f64 {
+    match values.clone().count() {
+        0 => 0.0,
+        count => ranked(values, count / 2),
+    }
+}
