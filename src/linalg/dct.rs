@@ -1,92 +1,158 @@
-//! The orthonormal discrete cosine transform.
+//! The orthonormal discrete cosine transform, by Makhoul's reordering and one FFT of the same length.
+//!
+//! The transform is real, so two rows or columns go through it at once as the parts of one complex line.
 
-use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
+use std::f64::consts::PI;
+use std::sync::Arc;
 
-use rustdct::algorithm::Type2And3ConvertToFft;
-use rustdct::rustfft::{FftPlanner, Length};
-use rustdct::{Dct2, Dct3, RequiredScratch};
+use rustfft::num_complex::Complex64;
+use rustfft::{Fft, FftPlanner};
 
 use super::grid::Grid;
 use super::{Operator, ShapeError};
 
-/// Columns are transformed this many at a time, so that each cache line of the image is fetched once.
-const PANEL: usize = 8;
+/// Pairs of columns transformed together, so that each cache line of the image is fetched once.
+const PANEL: usize = 4;
 
 /// Synthesis from cosines in one or two dimensions, equal to `scipy.fft.idctn(norm="ortho")`.
 pub struct Dct {
     grid: Grid,
-    along_rows: Line,
-    along_columns: Line,
+    row: Line,
+    column: Line,
 }
 
 impl Dct {
     /// `shape` is `[length]`, or `[height, width]` of a row-major image.
     pub fn new(shape: &[usize]) -> Result<Self, ShapeError> {
         let grid = Grid::new(shape)?;
-        // The FFT uses SIMD, which rustdct's own algorithms for powers of two do not.
         let mut planner = FftPlanner::new();
-        let mut line = |length| Line(Type2And3ConvertToFft::new(planner.plan_fft_forward(length)));
-        Ok(Self { grid, along_rows: line(grid.width), along_columns: line(grid.height) })
+        let mut line = |length| Line::new(planner.plan_fft_forward(length));
+        Ok(Self { grid, row: line(grid.width), column: line(grid.height) })
     }
 
-    fn panel_len(&self) -> usize {
-        self.grid.height * PANEL.min(self.grid.width)
+    fn lines_len(&self) -> usize {
+        self.grid.width.max(self.grid.height * PANEL.min(self.grid.width.div_ceil(2)))
     }
 
-    fn separably(
+    fn transform<const SYNTHESIS: bool>(&self, input: &[f64], out: &mut [f64], scratch: &mut [f64]) {
+        let scratch: &mut [Complex64] = bytemuck::cast_slice_mut(&mut scratch[..self.scratch_len()]);
+        let (lines, scratch) = scratch.split_at_mut(self.lines_len());
+        let width = self.grid.width;
+        for (source, target) in input.chunks(2 * width).zip(out.chunks_mut(2 * width)) {
+            self.transform_rows::<SYNTHESIS>(source, target, &mut lines[..width], scratch);
+        }
+        if self.grid.height > 1 {
+            for left in (0..width).step_by(2 * PANEL) {
+                self.transform_columns::<SYNTHESIS>(out, left, lines, scratch);
+            }
+        }
+    }
+
+    /// Transforms two rows, or a last one alone.
+    fn transform_rows<const SYNTHESIS: bool>(
         &self,
-        transform: fn(&Line, &mut [f64], &mut [f64]),
-        input: &[f64],
-        out: &mut [f64],
-        scratch: &mut [f64],
+        source: &[f64],
+        target: &mut [f64],
+        line: &mut [Complex64],
+        scratch: &mut [Complex64],
+    ) {
+        let width = line.len();
+        let (first, last) = (&source[..width], &source[source.len() - width..]);
+        for (i, (&re, &im)) in first.iter().zip(last).enumerate() {
+            line[place(i, width, !SYNTHESIS)] = Complex64::new(re, im);
+        }
+        self.row.transform::<SYNTHESIS>(line, scratch);
+        let (first, second) = target.split_at_mut(width);
+        first.iter_mut().enumerate().for_each(|(i, value)| *value = line[place(i, width, SYNTHESIS)].re);
+        second.iter_mut().enumerate().for_each(|(i, value)| *value = line[place(i, width, SYNTHESIS)].im);
+    }
+
+    /// Transforms one panel of columns in place.
+    fn transform_columns<const SYNTHESIS: bool>(
+        &self,
+        image: &mut [f64],
+        left: usize,
+        lines: &mut [Complex64],
+        scratch: &mut [Complex64],
     ) {
         let Grid { height, width } = self.grid;
-        let (panel, scratch) = scratch.split_at_mut(self.panel_len());
-        for (row, source) in out.chunks_exact_mut(width).zip(input.chunks_exact(width)) {
-            row.copy_from_slice(source);
-            transform(&self.along_rows, row, scratch);
-        }
-        if height == 1 {
-            return;
-        }
-        for left in (0..width).step_by(PANEL) {
-            let count = PANEL.min(width - left);
-            for (i, row) in out.chunks_exact(width).enumerate() {
-                for (j, &value) in row[left..left + count].iter().enumerate() {
-                    panel[j * height + i] = value;
-                }
+        let panel = left..width.min(left + 2 * PANEL);
+        let lines = &mut lines[..panel.len().div_ceil(2) * height];
+        for (i, row) in image.chunks_exact(width).enumerate() {
+            let at = place(i, height, !SYNTHESIS);
+            let (pairs, odd) = row[panel.clone()].as_chunks::<2>();
+            for (j, &[re, im]) in pairs.iter().enumerate() {
+                lines[j * height + at] = Complex64::new(re, im);
             }
-            for column in panel.chunks_exact_mut(height).take(count) {
-                transform(&self.along_columns, column, scratch);
+            if let [value] = odd {
+                lines[pairs.len() * height + at] = value.into();
             }
-            for (i, row) in out.chunks_exact_mut(width).enumerate() {
-                for (j, value) in row[left..left + count].iter_mut().enumerate() {
-                    *value = panel[j * height + i];
-                }
+        }
+        lines.chunks_exact_mut(height).for_each(|line| self.column.transform::<SYNTHESIS>(line, scratch));
+        for (i, row) in image.chunks_exact_mut(width).enumerate() {
+            let at = place(i, height, SYNTHESIS);
+            let (pairs, odd) = row[panel.clone()].as_chunks_mut::<2>();
+            for (j, pair) in pairs.iter_mut().enumerate() {
+                let value = lines[j * height + at];
+                *pair = [value.re, value.im];
+            }
+            if let [value] = odd {
+                *value = lines[pairs.len() * height + at].re;
             }
         }
     }
 }
 
-/// The transform of one row or column. rustdct leaves the normalisation to its caller.
-struct Line(Type2And3ConvertToFft<f64>);
+/// Where a line holds entry `i`. Samples are reordered: the even ones, and then the odd ones backwards.
+#[inline(always)]
+fn place(i: usize, length: usize, is_sample: bool) -> usize {
+    match (is_sample, i % 2) {
+        (false, _) => i,
+        (true, 0) => i / 2,
+        (true, _) => length - 1 - i / 2,
+    }
+}
+
+/// The transform between a line's reordered samples and its coefficients.
+struct Line {
+    fft: Arc<dyn Fft<f64>>,
+    /// exp(−iπk/2n)/√(2n), for 0 < k < n/2.
+    twiddles: Vec<Complex64>,
+}
 
 impl Line {
-    fn synthesise(&self, values: &mut [f64], scratch: &mut [f64]) {
-        self.normalise(values);
-        values[0] *= SQRT_2;
-        self.0.process_dct3_with_scratch(values, &mut scratch[..self.0.get_scratch_len()]);
+    fn new(fft: Arc<dyn Fft<f64>>) -> Self {
+        let double = 2.0 * fft.len() as f64;
+        let twiddle = |k| Complex64::from_polar(double.sqrt().recip(), -PI * k as f64 / double);
+        Self { twiddles: (1..fft.len().div_ceil(2)).map(twiddle).collect(), fft }
     }
 
-    fn analyse(&self, values: &mut [f64], scratch: &mut [f64]) {
-        self.0.process_dct2_with_scratch(values, &mut scratch[..self.0.get_scratch_len()]);
-        self.normalise(values);
-        values[0] *= FRAC_1_SQRT_2;
+    fn transform<const SYNTHESIS: bool>(&self, line: &mut [Complex64], scratch: &mut [Complex64]) {
+        let times_i = |z: Complex64| Complex64::new(-z.im, z.re);
+        if SYNTHESIS {
+            // The adjoint of the analysis, with k and n − k swapped so that the same FFT runs backwards.
+            self.mix(line, |t, low, high| (t * (low + times_i(high)), t.conj() * (low - times_i(high))));
+            self.fft.process_with_scratch(line, scratch);
+        } else {
+            self.fft.process_with_scratch(line, scratch);
+            self.mix(line, |t, low, high| (t * low + t.conj() * high, times_i(t * low - t.conj() * high)));
+        }
     }
 
-    fn normalise(&self, values: &mut [f64]) {
-        let scale = (2.0 / self.0.len() as f64).sqrt();
-        values.iter_mut().for_each(|value| *value *= scale);
+    /// Replaces entries k and n − k, given their twiddle. Those without a partner are only normalised.
+    fn mix(
+        &self,
+        line: &mut [Complex64],
+        pair: impl Fn(Complex64, Complex64, Complex64) -> (Complex64, Complex64),
+    ) {
+        let scale = (line.len() as f64).sqrt().recip();
+        line[0] *= scale;
+        let (lows, rest) = line[1..].split_at_mut(self.twiddles.len());
+        let (middle, highs) = rest.split_at_mut(rest.len() - lows.len());
+        middle.iter_mut().for_each(|value| *value *= scale);
+        for ((low, high), &twiddle) in lows.iter_mut().zip(highs.iter_mut().rev()).zip(&self.twiddles) {
+            (*low, *high) = pair(twiddle, *low, *high);
+        }
     }
 }
 
@@ -100,19 +166,21 @@ impl Operator for Dct {
     }
 
     fn scratch_len(&self) -> usize {
-        self.panel_len() + self.along_rows.0.get_scratch_len().max(self.along_columns.0.get_scratch_len())
+        let for_fft = self.row.fft.get_inplace_scratch_len().max(self.column.fft.get_inplace_scratch_len());
+        2 * (self.lines_len() + for_fft)
     }
 
     fn apply(&self, x: &[f64], out: &mut [f64], scratch: &mut [f64]) {
-        self.separably(Line::synthesise, x, out, scratch);
+        self.transform::<true>(x, out, scratch);
     }
 
     fn adjoint(&self, r: &[f64], out: &mut [f64], scratch: &mut [f64]) {
-        self.separably(Line::analyse, r, out, scratch);
+        self.transform::<false>(r, out, scratch);
     }
 
     /// An estimate: a plan's tables are about as large as its scratch.
     fn bytes(&self) -> usize {
-        (self.along_rows.0.get_scratch_len() + self.along_columns.0.get_scratch_len()) * size_of::<f64>()
+        let entries = |line: &Line| line.twiddles.len() + line.fft.len() + line.fft.get_inplace_scratch_len();
+        (entries(&self.row) + entries(&self.column)) * size_of::<Complex64>()
     }
 }

@@ -12,7 +12,7 @@ fn the_dct_sums_orthonormal_cosines() {
         (if k == 0 { 1.0 } else { 2.0 } / n as f64).sqrt()
             * (PI * k as f64 * (i as f64 + 0.5) / n as f64).cos()
     };
-    for (height, width) in [(1, 1), (1, 2), (1, 101), (7, 1), (16, 16), (5, 19)] {
+    for (height, width) in [(1, 1), (1, 2), (1, 101), (7, 1), (16, 16), (5, 19), (6, 12)] {
         let x = random(height * width, 12);
         let entry = |i, k| cosine(height, k / width, i / width) * cosine(width, k % width, i % width);
         let expected: Vec<f64> =

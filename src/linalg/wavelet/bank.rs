@@ -159,7 +159,6 @@ impl<const TAPS: usize> WithSimd for Combine<'_, TAPS> {
     type Output = ();
 
     // Indexed loops, because a closure would not inherit the target features.
-    #[expect(clippy::needless_range_loop)]
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { weights, sources, first, second } = self;
