@@ -2,5 +2,9 @@
 //!
 //! [`solver`] and [`linalg`] are the mathematics, and build with `--no-default-features`.
 
+#[cfg(feature = "input")]
+pub mod formats;
 pub mod linalg;
 pub mod solver;
+#[cfg(feature = "input")]
+pub mod spec;

@@ -1,0 +1,35 @@
+//! Requests, turned into a valid problem or a precise error, and the result that answers them.
+//!
+//! ```
+//! use ampda::spec::{Limits, parse_job};
+//!
+//! let json = br#"{"A": [[1, 0, 0.6], [0, 1, 0.8]], "b": [1.2, 1.6], "model": {"lambda": 5, "mu": 0}}"#;
+//! let mut request = parse_job(json, &Limits::default())?;
+//! let prepared = request.prepare(&Limits::default())?;
+//! let problem = request.settings.problem(&prepared, request.b.remove(0));
+//! let solution = ampda::solver::solve(&problem, &request.settings.options(), &mut ())?;
+//! assert_eq!(solution.support, [2]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod forms;
+mod json;
+mod matrix;
+mod request;
+mod result;
+pub(crate) mod schema;
+pub(crate) mod settings;
+mod shape;
+mod stored;
+mod upload;
+mod write;
+
+pub use matrix::{BlobRef, MatrixSpec, Prepared, Source};
+pub use request::{Request, parse_batch, parse_job};
+pub use result::{JobResult, ModelUsed, ProgressReport, ResultWarning, Timings, TuningCandidate};
+pub use settings::{ModelType, Settings};
+pub use shape::Shape;
+pub use upload::{Upload, VectorUpload, parse_upload, parse_vector};
+
+pub use crate::formats::error::{ErrorKind, InputError, Position};
+pub use crate::formats::limits::{Limit, Limits};

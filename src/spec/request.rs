@@ -1,0 +1,241 @@
+//! A job or a batch, from bytes to a request that the solver will accept.
+
+use std::collections::BTreeMap;
+
+use super::forms::MatrixReader;
+use super::json::{self, Field, Object, Value};
+use super::matrix::Node;
+use super::settings::{BOUNDS_KEYS, MODEL_KEYS, SOLVER_KEYS};
+use super::{BlobRef, MatrixSpec, Prepared, Settings, Shape, Source};
+use crate::formats::encoding::to_utf8;
+use crate::formats::error::{InputError, Result, counted};
+use crate::formats::limits::{Budget, Limit, Limits};
+
+const KEYS: &[&str] =
+    &["A", "b", "bounds", "model", "solver", "refit", "basis", "name", "labels", "priority", "webhook"];
+
+/// The most bytes in a name, an id, or a label's key or value.
+const MAX_TEXT: usize = 256;
+const MAX_URL: usize = 2048;
+
+/// A request whose fields are each well formed. [`Request::check`] tests them against each other.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Request {
+    pub matrix: MatrixSpec<Source>,
+    /// One vector for a job, and one for each job of a batch.
+    pub b: Vec<Vec<f64>>,
+    pub settings: Settings,
+    /// The id of a job whose x to start from.
+    pub warm_start: Option<String>,
+    pub name: Option<String>,
+    pub labels: BTreeMap<String, String>,
+    pub priority: i32,
+    /// The URL as written.
+    pub webhook: Option<String>,
+    pub is_batch: bool,
+}
+
+pub fn parse_job(json: &[u8], limits: &Limits) -> Result<Request> {
+    parse(json, false, limits)
+}
+
+/// Reads a job whose `b` is a list of vectors.
+pub fn parse_batch(json: &[u8], limits: &Limits) -> Result<Request> {
+    parse(json, true, limits)
+}
+
+fn parse(json: &[u8], is_batch: bool, limits: &Limits) -> Result<Request> {
+    let (text, mut budget) = (to_utf8(json)?, Budget::new(limits));
+    let document = json::parse(&text, &mut budget)?;
+    if !matches!(document.value, Value::Object(_)) {
+        return Err(document.expected("an object with the keys \"A\" and \"b\""));
+    }
+    let mut object = document.object()?;
+    refuse_misplaced_keys(&object)?;
+    object.allow(KEYS)?;
+
+    let (a, b) = (object.required("A")?, object.required("b")?);
+    let b = if is_batch { b.items(limits, Limit::Batch)? } else { vec![single_vector(b)?] };
+    let b = b.into_iter().map(measurements).collect::<Result<Vec<_>>>()?;
+    let mut matrices = MatrixReader::new(budget);
+    let a = matrices.read(a, Some(b[0].len()))?;
+    let one_column = matches!(&a, Node::Leaf(Source::Inline(array)) if array.cols() == 1);
+    let basis = object.read("basis", |basis| matrices.read(basis, one_column.then_some(1)))?;
+    let mut settings = Settings::read(&mut object)?;
+    Ok(Request {
+        matrix: MatrixSpec { a, basis },
+        b,
+        warm_start: settings.solver.warm_start.take(),
+        settings,
+        name: object.read("name", short_text)?,
+        labels: object.read("labels", |labels| read_labels(labels, limits))?.unwrap_or_default(),
+        priority: object.read("priority", read_priority)?.unwrap_or(0),
+        webhook: object.read("webhook", read_webhook)?,
+        is_batch,
+    })
+}
+
+impl Request {
+    /// A job with the default settings.
+    pub fn new(matrix: MatrixSpec<Source>, b: Vec<f64>) -> Self {
+        Self {
+            matrix,
+            b: vec![b],
+            settings: Settings::default(),
+            warm_start: None,
+            name: None,
+            labels: BTreeMap::new(),
+            priority: 0,
+            webhook: None,
+            is_batch: false,
+        }
+    }
+
+    /// Refuses whatever the solver would, given the shape of the request's matrix.
+    pub fn check(&self, shape: Shape) -> Result<()> {
+        // Bounds and a starting point can be long, and one check of them serves the whole batch.
+        let model_only = Settings { model: self.settings.model.clone(), ..Settings::default() };
+        for (i, b) in self.b.iter().enumerate() {
+            let pointer = if self.is_batch { format!("/b/{i}") } else { "/b".into() };
+            if b.len() != shape.rows {
+                return Err(self.length_mismatch(pointer, b.len(), shape));
+            }
+            let settings = if i == 0 { &self.settings } else { &model_only };
+            settings.check(shape, b).map_err(|mut error| {
+                match error.pointer.as_deref().and_then(|place| place.strip_prefix("/b")) {
+                    Some(rest) if !rest.starts_with(char::is_alphabetic) => {
+                        error.pointer = Some(pointer + rest)
+                    }
+                    _ => {}
+                }
+                error
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Checks a request that needs nothing from a server, and builds its operators.
+    pub fn prepare(&self, limits: &Limits) -> Result<Prepared> {
+        if self.warm_start.is_some() {
+            return Err(InputError::invalid(
+                "/solver/warm_start",
+                "only a server knows earlier jobs: give \"x0\"",
+            ));
+        }
+        let (mut shapes, mut matrices) = (Vec::new(), Vec::new());
+        for leaf in self.matrix.leaves() {
+            let array = match leaf {
+                Source::Inline(array) => array,
+                Source::Stored { pointer, .. } => {
+                    return Err(InputError::invalid(pointer, "only a server holds stored matrices"));
+                }
+            };
+            shapes.push(MatrixSpec::leaf(BlobRef {
+                key: String::new(),
+                rows: array.rows(),
+                cols: array.cols(),
+            }));
+            matrices.push(array.matrix());
+        }
+        self.check(self.matrix.substitute(shapes).shape(limits)?)?;
+        self.matrix.build(&matrices)
+    }
+
+    fn length_mismatch(&self, pointer: String, length: usize, shape: Shape) -> InputError {
+        let subject = if self.is_batch { "this vector" } else { "b" };
+        let mismatch =
+            format!("{subject} has {}, but A has {}", counted(length, "value"), counted(shape.rows, "row"));
+        let uniform = self.b.iter().all(|b| b.len() == length);
+        if uniform && length == shape.cols && self.matrix.basis.is_none() {
+            let cols = counted(shape.cols, "column");
+            let advice = "each inner list must be a row, where Julia writes columns";
+            InputError::invalid("/A", format!("A looks transposed: {mismatch} and {cols}; {advice}"))
+        } else if uniform && self.is_batch && self.b.len() == shape.rows {
+            InputError::invalid(
+                pointer,
+                format!("{mismatch}: b looks transposed, as each inner list is one job"),
+            )
+        } else {
+            InputError::invalid(pointer, mismatch)
+        }
+    }
+}
+
+/// A setting at the top level is the commonest mistake, and no top-level key is near it.
+fn refuse_misplaced_keys(object: &Object<'_>) -> Result<()> {
+    for (home, keys) in [("model", MODEL_KEYS), ("solver", SOLVER_KEYS), ("bounds", BOUNDS_KEYS)] {
+        if let Some(key) = object.keys().find(|key| keys.contains(key)) {
+            let detail =
+                format!(r#"unknown key "{key}": it belongs in "{home}", as "{home}": {{"{key}": ...}}"#);
+            return Err(object.invalid(key, detail));
+        }
+    }
+    Ok(())
+}
+
+fn single_vector(b: Field<'_>) -> Result<Field<'_>> {
+    match &b.value {
+        Value::Table(table) if table.rows().min(table.cols()) > 1 => Err(b.invalid(format!(
+            "expected one vector, found {} of {}: send several as a batch, to /v1/batches",
+            table.rows(),
+            counted(table.cols(), "value")
+        ))),
+        _ => Ok(b),
+    }
+}
+
+fn measurements(b: Field<'_>) -> Result<Vec<f64>> {
+    let empty = b.invalid("is empty: it needs one value for each row of A");
+    Some(b.vector()?).filter(|b| !b.is_empty()).ok_or(empty)
+}
+
+/// Text that is safe to store, to log and to show on one line.
+fn check_text(text: &str, most: usize) -> Result<()> {
+    if text.len() > most {
+        Err(InputError::unusable(format!("has {} bytes, but at most {most} are allowed", text.len())))
+    } else if let Some(control) = text.chars().find(|c| c.is_control()) {
+        Err(InputError::unusable(format!("must not contain the control character {control:?}")))
+    } else {
+        Ok(())
+    }
+}
+
+fn bounded_text(field: Field<'_>, most: usize) -> Result<String> {
+    let pointer = field.pointer.clone();
+    let text = field.printed()?;
+    check_text(&text, most).map_err(|error| error.under(&pointer))?;
+    Ok(text.into_owned())
+}
+
+pub(super) fn short_text(field: Field<'_>) -> Result<String> {
+    bounded_text(field, MAX_TEXT)
+}
+
+fn read_labels(field: Field<'_>, limits: &Limits) -> Result<BTreeMap<String, String>> {
+    let object = field.object()?;
+    limits.check(Limit::Labels, object.keys().len()).map_err(|error| error.under(&object.pointer))?;
+    let label = |(key, value): (std::borrow::Cow<'_, str>, Field<'_>)| {
+        check_text(&key, MAX_TEXT).map_err(|error| value.invalid(format!("the key {}", error.detail)))?;
+        if key.is_empty() || key.contains([':', '=']) {
+            return Err(
+                value.invalid("a label's key must not be empty, or contain the ':' or '=' of a filter")
+            );
+        }
+        Ok((key.into_owned(), short_text(value)?))
+    };
+    object.into_fields().map(label).collect()
+}
+
+fn read_priority(field: Field<'_>) -> Result<i32> {
+    let out_of_range = field.invalid(format!("must be a whole number from {} to {}", i32::MIN, i32::MAX));
+    let number = field.number()?;
+    Some(number as i32).filter(|&priority| f64::from(priority) == number).ok_or(out_of_range)
+}
+
+fn read_webhook(field: Field<'_>) -> Result<String> {
+    if !matches!(field.value, Value::Object(_)) {
+        return Err(field.expected(r#"an object, as {"url": ...}"#));
+    }
+    bounded_text(field.object_with(&["url"])?.required("url")?, MAX_URL)
+}

@@ -1,0 +1,176 @@
+//! The OpenAPI description of requests. The readers accept more: see docs/inputs.md.
+
+#![allow(dead_code, reason = "most of these types exist only for their schemas")]
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::settings::{Bounds, ModelSettings, RefitSetting, SolverSettings};
+
+/// Jobs and batches differ only in `b`. One flat object each keeps generated clients simple.
+macro_rules! request_schema {
+    ($(#[$attribute:meta])* $name:ident { $(#[$b_attribute:meta])* b: $($b:tt)+ }) => {
+        #[derive(Serialize, ToSchema)]
+        #[serde(deny_unknown_fields)]
+        $(#[$attribute])*
+        pub(crate) struct $name {
+            #[serde(rename = "A")]
+            a: MatrixForm,
+            $(#[$b_attribute])*
+            b: $($b)+,
+            bounds: Option<Bounds>,
+            model: Option<ModelSettings>,
+            solver: Option<SolverSettings>,
+            refit: Option<RefitSetting>,
+            /// With a basis, the model uses A·basis, and the result adds `signal` = basis·x.
+            basis: Option<MatrixForm>,
+            #[schema(max_length = 256)]
+            name: Option<String>,
+            /// Text to filter jobs by.
+            labels: Option<BTreeMap<String, String>>,
+            /// Jobs with a higher priority start first. Default 0.
+            priority: Option<i32>,
+            webhook: Option<Webhook>,
+        }
+    };
+}
+
+request_schema! {
+    /// Measurements b ≈ Ax, of which some may be grossly wrong. Only `A` and `b` are required.
+    #[schema(examples(json!({
+        "A": [[1, 0, 0.6], [0, 1, 0.8]], "b": [1.2, 1.6], "bounds": {"lower": -5, "upper": 5},
+        "model": {"type": "l1_l2", "lambda": 5, "mu": 0}, "name": "frame 17", "labels": {"sensor": "north"}
+    })))]
+    JobRequest {
+        /// The measurements: one for each row of A.
+        b: Vec<f64>
+    }
+}
+
+request_schema! {
+    /// One job for each vector in `b`, all with the same matrix and settings.
+    #[schema(examples(json!({
+        "A": [[1, 0, 0.6], [0, 1, 0.8]], "b": [[1.2, 1.6], [3, 0]], "model": {"lambda": 5, "mu": 0}
+    })))]
+    BatchRequest {
+        /// The vectors, each with one value for each row of A.
+        b: Vec<Vec<f64>>
+    }
+}
+
+/// Called when the job ends. The server must allow the host.
+#[derive(Serialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Webhook {
+    pub url: String,
+}
+
+/// A matrix: a list of rows, or an object with a `type`. Indices start at 0.
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+#[schema(examples(json!([[1, 0, 0.6], [0, 1, 0.8]])))]
+pub(crate) enum MatrixForm {
+    Rows(Vec<Vec<f64>>),
+    Typed(TypedMatrix),
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(tag = "type", rename_all = "lowercase")]
+pub(crate) enum TypedMatrix {
+    /// Flat values: either `data`, or `base64` of little-endian numbers.
+    #[schema(title = "DenseMatrix")]
+    Dense {
+        rows: usize,
+        cols: usize,
+        order: Option<DenseOrder>,
+        data: Option<Vec<f64>>,
+        base64: Option<String>,
+        dtype: Option<DenseDtype>,
+    },
+    /// SciPy's coordinate layout. Entries come in any order, and duplicates add.
+    #[schema(title = "CooMatrix")]
+    Coo { rows: usize, cols: usize, row: Vec<usize>, col: Vec<usize>, data: Vec<f64> },
+    /// SciPy's compressed rows.
+    #[schema(title = "CsrMatrix")]
+    Csr { rows: usize, cols: usize, indptr: Vec<usize>, indices: Vec<usize>, data: Vec<f64> },
+    /// SciPy's compressed columns.
+    #[schema(title = "CscMatrix")]
+    Csc { rows: usize, cols: usize, indptr: Vec<usize>, indices: Vec<usize>, data: Vec<f64> },
+    /// A matrix from `POST /v1/matrices`.
+    #[schema(title = "StoredMatrixReference")]
+    Stored { id: String },
+    #[schema(title = "IdentityOperator")]
+    Identity { size: usize },
+    /// Some rows of the identity: the samples that were measured.
+    #[schema(title = "SelectOperator")]
+    Select { size: usize, rows: Vec<usize> },
+    /// `scipy.fft.idctn(norm="ortho")`. `shape` is `[length]`, or `[height, width]` of a row-major image.
+    #[schema(title = "DctOperator")]
+    Dct { shape: Vec<usize> },
+    /// PyWavelets' `waverecn(mode="periodization")`. `name` is `haar`, or `db2` to `db8`.
+    #[schema(title = "WaveletOperator")]
+    Wavelet { shape: Vec<usize>, name: String, levels: Option<usize> },
+    /// Convolution of a signal of `size` samples with `kernel`.
+    #[schema(title = "ConvolutionOperator")]
+    Convolution { size: usize, kernel: Vec<f64>, mode: Option<ConvolutionOutput> },
+    /// The product of the factors as written, left to right.
+    #[schema(title = "ProductOperator")]
+    Product {
+        #[schema(no_recursion)]
+        factors: Vec<MatrixForm>,
+    },
+    /// Blocks side by side.
+    #[schema(title = "HstackOperator")]
+    HStack {
+        #[schema(no_recursion)]
+        blocks: Vec<MatrixForm>,
+    },
+}
+
+/// Whether the values come row by row (the default) or column by column.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum DenseOrder {
+    Row,
+    Column,
+}
+
+/// The numbers within `base64`. Default `f64`.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum DenseDtype {
+    F64,
+    F32,
+}
+
+/// `full` (the default) and `same` are as in `numpy.convolve`. `circular` wraps around.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum ConvolutionOutput {
+    Full,
+    Same,
+    Circular,
+}
+
+/// Chosen from the data.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Auto {
+    Auto,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+pub(crate) enum NumberOrAuto {
+    Number(f64),
+    Auto(Auto),
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+pub(crate) enum CountOrAuto {
+    Count(usize),
+    Auto(Auto),
+}
