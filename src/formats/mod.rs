@@ -20,4 +20,4 @@ pub use blob::{BlobPart, decode_vector, encode_vector};
 pub(crate) use choice::Wanted;
 pub use error::Damaged;
 pub(crate) use file::{Content, File, recognise};
-pub use npy::write_npy;
+pub use npy::{npy_header, write_npy};

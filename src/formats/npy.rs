@@ -16,14 +16,19 @@ const MAX_HEADER: usize = 10_000;
 
 /// A `.npy` of doubles. `values` are in row-major order, and must fill `shape`.
 pub fn write_npy(shape: &[usize], values: &[f64]) -> Vec<u8> {
-    const ALIGNMENT: usize = 64;
     assert_eq!(shape.iter().product::<usize>(), values.len(), "the values must fill the shape");
+    [npy_header(shape).as_slice(), bytemuck::cast_slice(values)].concat()
+}
+
+/// What precedes the little-endian doubles in a `.npy`, for callers that stream them.
+pub fn npy_header(shape: &[usize]) -> Vec<u8> {
+    const ALIGNMENT: usize = 64;
     let sides: String = shape.iter().map(|side| format!("{side},")).collect();
     let header = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({sides}), }}");
     let preamble = MAGIC.len() + 4;
     let length = (preamble + header.len() + 1).next_multiple_of(ALIGNMENT) - preamble;
     let header = format!("{header:width$}\n", width = length - 1);
-    [MAGIC, &[1, 0], &(length as u16).to_le_bytes(), header.as_bytes(), bytemuck::cast_slice(values)].concat()
+    [MAGIC, &[1, 0], &(length as u16).to_le_bytes(), header.as_bytes()].concat()
 }
 
 /// An array whose header has been read.

@@ -77,6 +77,10 @@ impl SparseParts<'_> {
         self.budget.limits.check_shape(rows, cols)?;
         self.budget.spend(cols)?;
         let data = Data::read(self.archive.open("data")?, &mut self.budget)?;
+        if matches!(format.as_str(), "dia" | "bsr") {
+            // Each value is about to gain a row and a column.
+            self.budget.spend(2 * data.values.len())?;
+        }
         let (layout, values) = match (format.as_str(), shape.len()) {
             // SciPy holds a 1-D array as one row, which reads the same as one column.
             ("csc", _) | ("csr", 1) => (
