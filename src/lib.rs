@@ -8,3 +8,12 @@ pub mod linalg;
 pub mod solver;
 #[cfg(feature = "input")]
 pub mod spec;
+
+#[cfg(feature = "service")]
+mod api;
+#[cfg(feature = "service")]
+pub mod cli;
+#[cfg(feature = "service")]
+mod store;
+#[cfg(feature = "service")]
+mod worker;

@@ -1,0 +1,188 @@
+//! Submitting, listing, reading, cancelling and deleting jobs.
+
+use axum::Json;
+use axum::extract::Request;
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::access::Caller;
+use super::extract::{Id, Params, Wait, header_text};
+use super::openapi::{IdempotencyHeader, Paging, PathId, WaitHeader};
+use super::problem::{Problem, Result};
+use super::results::{json_bytes, render};
+use super::submit::{self, Kind};
+use super::{App, State, body};
+use crate::linalg::Storage;
+use crate::solver::{ModelKind, paper_instance};
+use crate::spec::schema::JobRequest;
+use crate::spec::{self, JobResult, MatrixSpec, Source};
+use crate::store::{Cursor, Filter, Job, JobPage, Status, Target, blocking};
+
+const LARGEST_EXAMPLE: usize = 4;
+const MOST_LABEL_FILTERS: usize = 32;
+
+/// A job, with its result if the request waited for one.
+#[derive(Serialize, ToSchema)]
+pub struct JobReply {
+    #[serde(flatten)]
+    #[schema(inline)]
+    job: Job,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    result: Option<JobResult>,
+}
+
+pub(super) async fn find(app: &App, owner: &str, id: &str) -> Result<Job> {
+    app.store.job(owner, id).await?.ok_or_else(|| Problem::not_found("job"))
+}
+
+/// The job as JSON once the wait is over, and whether it was waited for until it ended.
+async fn await_job(app: &App, owner: &str, id: &str, wait: Wait) -> Result<(Vec<u8>, bool)> {
+    let job = wait.until(app, id, |job: &Job| job.status.has_ended(), || find(app, owner, id)).await?;
+    let ended = wait.0.is_some() && job.status.has_ended();
+    let packed = if ended { app.store.result(id).await? } else { None };
+    let size = if packed.is_some() { job.rows + job.cols } else { 0 };
+    let reply = move || {
+        let result = packed.map(|packed| packed.unpack()).transpose()?.map(|answer| answer.result);
+        Ok(json_bytes(&JobReply { job, result }))
+    };
+    Ok((render(size, reply).await?, ended))
+}
+
+async fn accepted(app: &App, owner: &str, id: &str, wait: Wait) -> Result<Response> {
+    let (json, ended) = await_job(app, owner, id, wait).await?;
+    let status = if ended { StatusCode::OK } else { StatusCode::ACCEPTED };
+    Ok((status, [(header::LOCATION, format!("/v1/jobs/{id}"))], json_response(json)).into_response())
+}
+
+pub(super) fn json_response(json: Vec<u8>) -> Response {
+    ([(header::CONTENT_TYPE, "application/json")], json).into_response()
+}
+
+/// Submit a job
+///
+/// The reply comes once the job is on disk. The body may be compressed with gzip or zstd.
+#[utoipa::path(post, path = "/v1/jobs", tag = "jobs", request_body = JobRequest,
+    params(WaitHeader, IdempotencyHeader),
+    responses(
+        (status = 200, description = "The job ended within the wait", body = JobReply),
+        (status = 202, description = "Accepted", body = JobReply, headers(("Location" = String)))))]
+pub async fn submit_job(app: State, Caller(owner): Caller, wait: Wait, request: Request) -> Result<Response> {
+    let id = submit::from_body(&app, &owner, Kind::Job, request).await?;
+    accepted(&app, &owner, &id, wait).await
+}
+
+/// Run an example
+///
+/// Submits an instance of the paper's experiment, made on the server, with its parameters left to be chosen.
+#[utoipa::path(post, path = "/v1/examples", tag = "jobs",
+    params(
+        ("size" = Option<usize>, Query, minimum = 1, maximum = 4, description = "The paper's R; 1 by default"),
+        ("seed" = Option<u32>, Query, maximum = 4294967295u32, description = "0 by default"),
+        WaitHeader),
+    responses(
+        (status = 200, description = "The job ended within the wait", body = JobReply),
+        (status = 202, description = "Accepted", body = JobReply, headers(("Location" = String)))))]
+pub async fn submit_example(
+    app: State,
+    Caller(owner): Caller,
+    params: Params,
+    wait: Wait,
+) -> Result<Response> {
+    let size = params.only(&["size", "seed"])?.number("size", 1..=LARGEST_EXAMPLE)?.unwrap_or(1);
+    let seed = params.number("seed", 0..=u32::MAX as usize)?.unwrap_or(0);
+    let mut room = app.pool.memory.nothing();
+    body::reserve(&app, &mut room, size * size * (8 << 20)).await?;
+    let request = blocking(move || example(size, seed as u64)).await;
+    let id = submit::accept(&app, &owner, request, room, None).await?;
+    accepted(&app, &owner, &id, wait).await
+}
+
+/// Only A and b, so that the example also shows the choice of parameters.
+fn example(size: usize, seed: u64) -> spec::Request {
+    let (problem, _) = paper_instance(size, seed, ModelKind::default());
+    let Storage::Dense(a) = problem.a.storage() else { unreachable!("the paper's matrices are dense") };
+    let mut request =
+        spec::Request::new(MatrixSpec::leaf(Source::Inline(a.clone().into())), problem.b.to_vec());
+    request.name = Some(format!("Example: R = {size}, seed {seed}"));
+    request
+}
+
+/// List jobs
+#[utoipa::path(get, path = "/v1/jobs", tag = "jobs",
+    params(
+        ("status" = Option<Status>, Query),
+        ("label" = Option<Vec<String>>, Query, description = "`key:value` or `key=value`. All must match."),
+        ("batch_id" = Option<String>, Query),
+        Paging),
+    responses((status = 200, description = "The caller's jobs, newest first", body = JobPage)))]
+pub async fn list_jobs(app: State, Caller(owner): Caller, params: Params) -> Result<Json<JobPage>> {
+    params.only(&["status", "label", "batch_id", "limit", "cursor"])?;
+    let filter = Filter {
+        status: params.read("status", "queued, running, completed, failed or cancelled", Status::parse)?,
+        labels: label_filters(&params)?,
+        batch_id: params.id("batch_id", "the id of a batch")?,
+        cursor: params.read("cursor", "the next_cursor of an earlier page", Cursor::parse)?,
+    };
+    Ok(Json(app.store.jobs(&owner, &filter, params.page_size()?).await?))
+}
+
+fn label_filters(params: &Params) -> Result<Vec<(String, String)>> {
+    let pair =
+        |label: &str| label.split_once([':', '=']).map(|(key, value)| (key.to_owned(), value.to_owned()));
+    let pairs: Option<Vec<_>> = params.all("label").map(pair).collect();
+    pairs.filter(|pairs| pairs.len() <= MOST_LABEL_FILTERS).ok_or_else(|| {
+        Problem::invalid(format!(
+            "the query parameter label must be key:value, up to {MOST_LABEL_FILTERS} times"
+        ))
+    })
+}
+
+/// Get a job
+///
+/// With `Prefer: wait`, the reply comes as soon as the job ends, and holds its result.
+#[utoipa::path(get, path = "/v1/jobs/{id}", tag = "jobs",
+    params(PathId, WaitHeader, ("If-None-Match" = Option<String>, Header, nullable = false)),
+    responses(
+        (status = 200, description = "The job", body = JobReply, headers(("ETag" = String))),
+        (status = 304, description = "The job is as it was")))]
+pub async fn get_job(
+    app: State,
+    Caller(owner): Caller,
+    Id(id): Id,
+    wait: Wait,
+    headers: HeaderMap,
+) -> Result<Response> {
+    let (json, _) = await_job(&app, &owner, &id, wait).await?;
+    let tag = format!("\"{}\"", &blake3::hash(&json).to_hex()[..20]);
+    let mut known =
+        header_text(&headers, header::IF_NONE_MATCH).unwrap_or_default().split(',').map(str::trim);
+    let unchanged = known.any(|known| known == "*" || known.trim_start_matches("W/") == tag);
+    let reply = if unchanged { StatusCode::NOT_MODIFIED.into_response() } else { json_response(json) };
+    Ok(([(header::ETAG, tag)], reply).into_response())
+}
+
+/// Cancel a job
+///
+/// A running job ends a moment later, with its best iterate as its result. An ended job stays as it is.
+#[utoipa::path(post, path = "/v1/jobs/{id}/cancel", tag = "jobs", params(PathId, WaitHeader),
+    responses((status = 200, description = "The job", body = JobReply)))]
+pub async fn cancel_job(app: State, Caller(owner): Caller, Id(id): Id, wait: Wait) -> Result<Response> {
+    app.store.cancel(&owner, Target::Job(&id)).await?;
+    Ok(json_response(await_job(&app, &owner, &id, wait).await?.0))
+}
+
+/// Delete a job
+///
+/// Cancels the job, then removes it and its data.
+#[utoipa::path(delete, path = "/v1/jobs/{id}", tag = "jobs", params(PathId),
+    responses((status = 204, description = "Deleted")))]
+pub async fn delete_job(app: State, Caller(owner): Caller, Id(id): Id) -> Result<StatusCode> {
+    deleted(app.store.delete(&owner, Target::Job(&id)).await?, "job")
+}
+
+pub(super) fn deleted(existed: bool, what: &str) -> Result<StatusCode> {
+    existed.then_some(StatusCode::NO_CONTENT).ok_or_else(|| Problem::not_found(what))
+}

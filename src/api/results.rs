@@ -1,0 +1,241 @@
+//! The results of jobs and batches, as JSON or as NumPy files.
+
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use futures_util::{StreamExt, TryStreamExt, stream};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::access::Caller;
+use super::batches::await_batch;
+use super::extract::{Id, Params, Wait, header_text};
+use super::openapi::{Binary, PathId, ResultOptions, WaitHeader};
+use super::problem::{Problem, Result};
+use super::{App, State, jobs};
+use crate::formats::npy_header;
+use crate::spec::JobResult;
+use crate::store::{self, Answer, Batch, Job, Packed, Status, blocking};
+
+const NPY: &str = "application/x-npy";
+/// Up to this many numbers are printed on the spot, which is quicker than a change of thread.
+const FEW_NUMBERS: usize = 16_384;
+/// About how many numbers of a batch's results are in memory at once.
+const NUMBERS_AT_ONCE: usize = 1 << 18;
+
+/// A result, with the residuals if they were asked for.
+#[derive(Serialize, ToSchema)]
+pub struct ResultReply {
+    #[serde(flatten)]
+    #[schema(inline)]
+    result: JobResult,
+    /// b − Ax for every measurement.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    residuals: Option<Vec<f64>>,
+}
+
+/// The shape of what [`get_batch_results`] streams.
+#[derive(ToSchema)]
+#[expect(dead_code)]
+pub struct BatchResults {
+    /// In the order of the vectors; null for a job that has no result.
+    results: Vec<Option<ResultReply>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Json { residuals: bool },
+    Npy(Field),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Field {
+    X,
+    Signal,
+    Residuals,
+}
+
+impl Format {
+    fn of(params: &Params, headers: &HeaderMap) -> Result<Self> {
+        params.only(&["format", "field", "residuals"])?;
+        let asked = params
+            .read("format", "json or npy", |text| ["json", "npy"].into_iter().find(|name| *name == text))?;
+        let field = params.read("field", "x, signal or residuals", |text| match text {
+            "x" => Some(Field::X),
+            "signal" => Some(Field::Signal),
+            "residuals" => Some(Field::Residuals),
+            _ => None,
+        })?;
+        let accepts_npy = header_text(headers, header::ACCEPT).is_some_and(|accept| accept.contains(NPY));
+        let json = Self::Json { residuals: params.flag("residuals")? };
+        Ok(if asked.map_or(accepts_npy, |name| name == "npy") {
+            Self::Npy(field.unwrap_or(Field::X))
+        } else {
+            json
+        })
+    }
+
+    fn respond(self, body: impl Into<Body>) -> Response {
+        let media_type = if matches!(self, Self::Npy(_)) { NPY } else { "application/json" };
+        ([(header::CONTENT_TYPE, media_type), (header::VARY, "accept")], body.into()).into_response()
+    }
+}
+
+impl Field {
+    fn of(self, answer: Answer) -> Result<Vec<f64>> {
+        match self {
+            Self::X => Ok(answer.result.x),
+            Self::Residuals => Ok(answer.residuals),
+            Self::Signal => {
+                answer.result.signal.ok_or_else(|| Problem::invalid("only a job with a basis has a signal"))
+            }
+        }
+    }
+}
+
+impl ResultReply {
+    fn new(answer: Answer, with_residuals: bool) -> Self {
+        Self { result: answer.result, residuals: with_residuals.then_some(answer.residuals) }
+    }
+}
+
+pub fn json_bytes(value: &impl Serialize) -> Vec<u8> {
+    serde_json::to_vec(value).expect("replies have only text keys")
+}
+
+/// Runs `print`, off the async threads if it handles many `numbers`.
+pub async fn render<T: Send + 'static>(
+    numbers: usize,
+    print: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    if numbers <= FEW_NUMBERS { print() } else { blocking(print).await }
+}
+
+fn append_values(bytes: &mut Vec<u8>, values: &[f64]) {
+    bytes.extend(values.iter().flat_map(|value| value.to_le_bytes()));
+}
+
+fn no_result(detail: impl Into<String>) -> Problem {
+    Problem::new(StatusCode::CONFLICT, "no-result", detail)
+}
+
+fn why_none(job: &Job) -> Problem {
+    no_result(match job.status {
+        Status::Failed => format!("the job failed: {}", job.error.as_deref().unwrap_or_default()),
+        Status::Cancelled => "the job was cancelled before it had an iterate".to_owned(),
+        status => format!("the job has no result yet: it is {}", status.as_str()),
+    })
+}
+
+/// Get a job's result
+///
+/// With `Accept: application/x-npy`, the reply is x alone as a NumPy file.
+#[utoipa::path(get, path = "/v1/jobs/{id}/result", tag = "jobs", params(PathId, ResultOptions, WaitHeader),
+    responses(
+        (status = 200, description = "The result",
+            content((ResultReply = "application/json"), (Binary = "application/x-npy"))),
+        (status = 409, description = "There is no result")))]
+pub async fn get_result(
+    app: State,
+    Caller(owner): Caller,
+    Id(id): Id,
+    (params, headers, wait): (Params, HeaderMap, Wait),
+) -> Result<Response> {
+    let format = Format::of(&params, &headers)?;
+    let job =
+        wait.until(&app, &id, |job: &Job| job.status.has_ended(), || jobs::find(&app, &owner, &id)).await?;
+    let packed = app.store.result(&id).await?.ok_or_else(|| why_none(&job))?;
+    let bytes = render(job.rows + job.cols, move || match format {
+        Format::Json { residuals } => Ok(json_bytes(&ResultReply::new(packed.unpack()?, residuals))),
+        Format::Npy(field) => {
+            let values = field.of(packed.unpack()?)?;
+            let mut bytes = npy_header(&[values.len()]);
+            append_values(&mut bytes, &values);
+            Ok(bytes)
+        }
+    });
+    Ok(format.respond(bytes.await?))
+}
+
+/// Get a batch's results
+///
+/// With `Accept: application/x-npy`, the reply is a NumPy file with one row for each vector, which is NaN where
+/// a job has no result.
+#[utoipa::path(get, path = "/v1/batches/{id}/results", tag = "batches", params(PathId, ResultOptions, WaitHeader),
+    responses(
+        (status = 200, description = "The results, in order",
+            content((BatchResults = "application/json"), (Binary = "application/x-npy"))),
+        (status = 409, description = "Some jobs have not ended")))]
+pub async fn get_batch_results(
+    app: State,
+    Caller(owner): Caller,
+    Id(id): Id,
+    (params, headers, wait): (Params, HeaderMap, Wait),
+) -> Result<Response> {
+    let format = Format::of(&params, &headers)?;
+    let batch = await_batch(&app, &owner, &id, wait).await?;
+    if !batch.status.has_ended() {
+        let unfinished = batch.counts.queued + batch.counts.running;
+        return Err(no_result(format!("{unfinished} of the batch's {} jobs have not ended", batch.size)));
+    }
+    let width = row_width(&app, &batch, format).await?;
+    Ok(format.respond(stream_results(app.0, batch, format, width)))
+}
+
+/// The length of a row of the NumPy file. A signal's is known only from a result.
+async fn row_width(app: &App, batch: &Batch, format: Format) -> Result<usize> {
+    match format {
+        Format::Npy(Field::Residuals) => Ok(batch.rows),
+        Format::Npy(Field::Signal) => {
+            let packed = app.store.any_batch_result(&batch.id).await?;
+            let packed = packed.ok_or_else(|| no_result("no job of the batch has a result"))?;
+            blocking(move || Ok(Field::Signal.of(packed.unpack()?)?.len())).await
+        }
+        _ => Ok(batch.cols),
+    }
+}
+
+/// Reads and prints a page at a time, so that memory does not grow with the batch.
+fn stream_results(app: Arc<App>, batch: Batch, format: Format, width: usize) -> Body {
+    let (opening, closing) = match format {
+        Format::Json { .. } => (br#"{"results":["#.to_vec(), b"]}".to_vec()),
+        Format::Npy(_) => (npy_header(&[batch.size, width]), Vec::new()),
+    };
+    let page_size = (NUMBERS_AT_ONCE / (batch.rows + width)).clamp(1, 1000);
+    let pages = stream::iter((0..batch.size).step_by(page_size)).then(move |start| {
+        let (app, id) = (app.clone(), batch.id.clone());
+        async move {
+            let page = app.store.batch_results(&id, start..batch.size.min(start + page_size)).await?;
+            blocking(move || print_page(page, start, format, width)).await
+        }
+    });
+    // The status has been sent, so an error can only break the reply off.
+    let pages = pages.inspect_err(|error| tracing::error!(%error, "a batch's results were cut short"));
+    Body::from_stream(stream::iter([Ok(opening)]).chain(pages).chain(stream::iter([Ok(closing)])))
+}
+
+fn print_page(
+    page: Vec<Option<Packed>>,
+    start: usize,
+    format: Format,
+    width: usize,
+) -> store::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    for (packed, index) in page.into_iter().zip(start..) {
+        let answer = packed.map(|packed| packed.unpack()).transpose()?;
+        match format {
+            Format::Json { residuals } => {
+                bytes.extend((index > 0).then_some(b','));
+                serde_json::to_writer(&mut bytes, &answer.map(|answer| ResultReply::new(answer, residuals)))?;
+            }
+            Format::Npy(field) => {
+                let values = answer.and_then(|answer| field.of(answer).ok());
+                append_values(&mut bytes, &values.unwrap_or_else(|| vec![f64::NAN; width]));
+            }
+        }
+    }
+    Ok(bytes)
+}

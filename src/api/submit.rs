@@ -1,0 +1,263 @@
+//! From a request's body to accepted jobs. Whatever could keep a job from being solved is refused here.
+
+use std::sync::Arc;
+
+use axum::http::StatusCode;
+use tracing::Instrument;
+
+use super::App;
+use super::body::{Upload, over_budget};
+use super::problem::{Problem, Result};
+use crate::formats::encode_vector;
+use crate::spec::{self, BlobRef, InputError, Limits, MatrixSpec, Request, Shape, Source};
+use crate::store::{self, Idempotency, NewBlob, Parts, Submission, blocking, is_id, new_id};
+use crate::worker::{Plan, Reservation};
+
+const LONGEST_KEY: usize = 255;
+/// Any solve holds at least this many bytes for each row and column.
+const LEAST_BYTES_PER_DIMENSION: usize = 32;
+
+#[derive(Clone, Copy)]
+pub enum Kind {
+    Job,
+    Batch,
+}
+
+impl Kind {
+    fn parse(self, body: &[u8], limits: &Limits) -> Result<Request, InputError> {
+        match self {
+            Self::Job => spec::parse_job(body, limits),
+            Self::Batch => spec::parse_batch(body, limits),
+        }
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Job => "job",
+            Self::Batch => "batch",
+        }
+    }
+}
+
+/// Returns the id of the job or batch, which for a repeated request is that of the first.
+pub(super) async fn from_body(
+    app: &Arc<App>,
+    owner: &str,
+    kind: Kind,
+    http: axum::extract::Request,
+) -> Result<String> {
+    let key = idempotency_key(&http)?;
+    if key.is_none() && expects_large_body(&http) {
+        app.store.check_quota(owner, 1, 0).await?;
+    }
+    let upload = Upload::read(app, http).await?;
+    let idempotency = match key {
+        Some(key) => Some(Idempotency { key, fingerprint: upload.fingerprint(kind.name()).await }),
+        None => None,
+    };
+    if let Some(id) = earlier(app, owner, idempotency.as_ref()).await? {
+        return Ok(id);
+    }
+    let (request, room) = upload.parse(app, move |body, limits| kind.parse(body, limits)).await?;
+    accept(app, owner, request, room, idempotency).await
+}
+
+/// Checks and stores a request whose data `room` covers.
+pub(super) async fn accept(
+    app: &Arc<App>,
+    owner: &str,
+    request: Request,
+    mut room: Reservation,
+    idempotency: Option<Idempotency>,
+) -> Result<String> {
+    let (app, owner) = (app.clone(), owner.to_owned());
+    to_completion(async move {
+        let (mut submission, plan) = check(&app, &owner, request, idempotency.clone()).await?;
+        let id = submission.id.clone();
+        let cached = Cached::new(&app, &submission.parts, &mut room);
+        let head_start = match &submission.jobs[..] {
+            [(_, b)] if !submission.batched => app.pool.head_start(&id, plan, b).await,
+            _ => None,
+        };
+        submission.claimed = head_start.is_some();
+        match app.store.submit(submission).await {
+            Ok(()) => {
+                head_start.into_iter().for_each(|job| job.confirm());
+                cached.keep();
+                Ok(id)
+            }
+            // The same request, sent twice at once.
+            Err(error @ store::Error::KeyTaken) => {
+                earlier(&app, &owner, idempotency.as_ref()).await?.ok_or(error.into())
+            }
+            Err(error) => Err(error.into()),
+        }
+    })
+    .await
+}
+
+/// Runs `work` to its end even if the client leaves, so that a write is never abandoned halfway.
+pub(super) async fn to_completion<T: Send + 'static>(
+    work: impl Future<Output = Result<T>> + Send + 'static,
+) -> Result<T> {
+    tokio::spawn(work.in_current_span()).await.map_err(|_| Problem::bug())?
+}
+
+/// New arrays, put into the cache ahead of their first job. They leave it again unless they are stored.
+pub(super) struct Cached<'a> {
+    app: &'a App,
+    /// Holding an entry keeps its memory reserved while the array is being written.
+    entries: Vec<(String, Arc<crate::worker::Entry>)>,
+}
+
+impl<'a> Cached<'a> {
+    pub(super) fn new(app: &'a App, parts: &Parts, room: &mut Reservation) -> Self {
+        let adopt =
+            |blob: &NewBlob| (blob.id.clone(), app.pool.memory.cache.adopt(&blob.id, &blob.array, room));
+        Self { app, entries: parts.new.iter().map(adopt).collect() }
+    }
+
+    pub(super) fn keep(mut self) {
+        if self.app.pool.config.slots > 0 {
+            self.entries.clear();
+        }
+    }
+}
+
+impl Drop for Cached<'_> {
+    fn drop(&mut self) {
+        self.entries.iter().for_each(|(id, _)| self.app.pool.memory.cache.forget(id));
+    }
+}
+
+async fn check(
+    app: &App,
+    owner: &str,
+    mut request: Request,
+    idempotency: Option<Idempotency>,
+) -> Result<(Submission, Plan)> {
+    let webhook_url = request.webhook.as_deref().map(|url| check_webhook(app, url)).transpose()?;
+    let (tree, parts) = resolve(app, owner, &request.matrix).await?;
+    let start = match &request.warm_start {
+        Some(id) => Some(x_of(app, owner, id).await?),
+        None => None,
+    };
+    let (limits, owner) = (app.config.limits, owner.to_owned());
+    let (submission, plan) = blocking(move || {
+        let shape = tree.shape(&limits)?;
+        if let Some(x) = start {
+            request.settings.start_from(fitting_start(x, shape)?);
+        }
+        request.check(shape)?;
+        let Request { b, settings, name, labels, priority, is_batch: batched, .. } = request;
+        let id = new_id();
+        let job = |b: Vec<f64>| (if batched { new_id() } else { id.clone() }, encode_vector(&b));
+        let (jobs, (plan, recipe)) = (b.into_iter().map(job).collect(), Plan::new(tree, settings));
+        let submission = Submission {
+            id,
+            owner,
+            batched,
+            jobs,
+            recipe,
+            parts,
+            shape,
+            name,
+            labels,
+            priority,
+            webhook_url,
+            idempotency,
+            claimed: false,
+        };
+        Ok::<_, InputError>((submission, plan))
+    })
+    .await?;
+    // Other nodes' workers may have more memory than this node, if it has none of its own.
+    let Shape { rows, cols } = submission.shape;
+    if app.pool.config.slots > 0 && (rows + cols) * LEAST_BYTES_PER_DIMENSION > app.pool.memory.total() {
+        return Err(over_budget(app));
+    }
+    Ok((submission, plan))
+}
+
+/// Gives each inline array the id of a new blob, and puts each stored matrix's own tree in its place.
+pub(super) async fn resolve(
+    app: &App,
+    owner: &str,
+    matrix: &MatrixSpec<Source>,
+) -> Result<(MatrixSpec<BlobRef>, Parts)> {
+    let (mut subtrees, mut parts) = (Vec::new(), Parts::default());
+    for leaf in matrix.leaves() {
+        subtrees.push(match leaf {
+            Source::Inline(array) => {
+                let key = new_id();
+                parts.new.push(NewBlob { id: key.clone(), array: array.clone() });
+                MatrixSpec::leaf(BlobRef { key, rows: array.rows(), cols: array.cols() })
+            }
+            Source::Stored { id, pointer } => {
+                parts.stored.push(id.clone());
+                let tree = if is_id(id) { app.store.matrix_tree(owner, id).await? } else { None };
+                tree.ok_or_else(|| Problem::unknown_matrix(pointer))?
+            }
+        });
+    }
+    Ok((matrix.substitute(subtrees), parts))
+}
+
+fn check_webhook(app: &App, url: &str) -> Result<String, InputError> {
+    let off = || {
+        "webhooks are off until the server's operator lists the allowed hosts (--webhook-hosts)".to_owned()
+    };
+    let url = app.pool.config.webhooks.as_ref().ok_or_else(off).and_then(|webhooks| webhooks.check(url));
+    url.map(String::from).map_err(|detail| InputError::invalid("/webhook/url", detail))
+}
+
+fn bad_warm_start(detail: impl Into<String>) -> InputError {
+    InputError::invalid("/solver/warm_start", detail)
+}
+
+/// The x of an earlier job. It is copied now, so that job can be deleted before this one runs.
+async fn x_of(app: &App, owner: &str, id: &str) -> Result<Vec<f64>> {
+    let job = if is_id(id) { app.store.job(owner, id).await? } else { None };
+    let status = job.ok_or_else(|| bad_warm_start("there is no job with this id"))?.status.as_str();
+    let packed = app.store.result(id).await?;
+    let packed = packed.ok_or_else(|| bad_warm_start(format!("that job has no result: it is {status}")))?;
+    let result = blocking(move || packed.unpack()).await?.result;
+    // A refit is not a critical point of the model, and the model's own solution is.
+    Ok(result.x_model.unwrap_or(result.x))
+}
+
+fn fitting_start(x: Vec<f64>, shape: Shape) -> Result<Vec<f64>, InputError> {
+    if x.len() == shape.cols {
+        return Ok(x);
+    }
+    Err(bad_warm_start(format!(
+        "that job's x has {} entries, but this job has {} columns",
+        x.len(),
+        shape.cols
+    )))
+}
+
+fn idempotency_key(http: &axum::extract::Request) -> Result<Option<String>> {
+    let Some(value) = http.headers().get("idempotency-key") else { return Ok(None) };
+    let key = value.to_str().ok().filter(|key| (1..=LONGEST_KEY).contains(&key.len()));
+    let refuse =
+        || Problem::invalid(format!("the Idempotency-Key must be 1 to {LONGEST_KEY} ASCII characters"));
+    Ok(Some(key.ok_or_else(refuse)?.to_owned()))
+}
+
+/// Whether it is worth a query to refuse the request before reading it.
+fn expects_large_body(http: &axum::extract::Request) -> bool {
+    axum::body::HttpBody::size_hint(http.body()).upper().is_none_or(|length| length > 1 << 20)
+}
+
+/// The id that this key was answered with before.
+async fn earlier(app: &App, owner: &str, idempotency: Option<&Idempotency>) -> Result<Option<String>> {
+    let Some(Idempotency { key, fingerprint }) = idempotency else { return Ok(None) };
+    match app.store.submitted_under(owner, key).await? {
+        Some((_, first)) if first != *fingerprint => {
+            let detail = "this Idempotency-Key has been used for a different request";
+            Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "idempotency-key-reused", detail))
+        }
+        found => Ok(found.map(|(id, _)| id)),
+    }
+}

@@ -1,0 +1,36 @@
+//! The `ampda` program: flags, start-up and terminal output.
+
+mod flags;
+mod machine;
+mod serve;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// Sparse signal recovery from measurements of which some are grossly wrong.
+#[derive(Parser)]
+#[command(name = "ampda", version, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the API, the dashboard and workers
+    Serve(Box<serve::ServeArgs>),
+    /// Run workers only, on the storage of a server
+    Worker(Box<serve::WorkerArgs>),
+}
+
+/// Runs the command that the process's arguments name.
+pub fn run() -> ExitCode {
+    // This fails only if a program that embeds us has installed a provider of its own, which serves as well.
+    #[allow(deprecated, reason = "sqlx and object_store use ring too, and one provider is enough")]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    match Cli::parse().command {
+        Command::Serve(args) => serve::serve(*args),
+        Command::Worker(args) => serve::worker(*args),
+    }
+}

@@ -1,0 +1,73 @@
+//! What can go wrong in the store.
+
+use std::error::Error as _;
+use std::io;
+use std::sync::Arc;
+
+use crate::formats::Damaged;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// Shared, because one failed commit fails every transaction that was grouped into it.
+    #[error("the database failed: {0}")]
+    Database(Arc<sqlx::Error>),
+    #[error("the blob store failed: {0}")]
+    Objects(#[from] object_store::Error),
+    #[error("{0}")]
+    Setup(String),
+    #[error("stored data is damaged: {0}")]
+    Damaged(String),
+    #[error("the upload took so long that it was given up")]
+    UploadExpired,
+    #[error("there is no stored matrix {0}")]
+    UnknownMatrix(String),
+    #[error("the idempotency key is in use")]
+    KeyTaken,
+    #[error("this would exceed the limit of {limit} unfinished jobs for one key (--max-queued-jobs)")]
+    TooManyJobs { limit: u64 },
+    #[error("this would exceed the limit of {limit} stored bytes for one key (--max-stored-bytes)")]
+    TooManyBytes { limit: u64 },
+}
+
+impl Error {
+    pub fn is_disk_full(&self) -> bool {
+        const SQLITE_FULL: &str = "13";
+        const POSTGRES_DISK_FULL: &str = "53100";
+        match self {
+            Self::Database(error) => error
+                .as_database_error()
+                .and_then(|error| error.code())
+                .is_some_and(|code| code == SQLITE_FULL || code == POSTGRES_DISK_FULL),
+            Self::Objects(error) => std::iter::successors(error.source(), |&cause| cause.source())
+                .filter_map(|cause| cause.downcast_ref::<io::Error>())
+                .any(|cause| {
+                    matches!(cause.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
+                }),
+            _ => false,
+        }
+    }
+
+    pub(super) fn setup(what: impl std::fmt::Display, cause: impl std::fmt::Display) -> Self {
+        Self::Setup(format!("{what}: {cause}"))
+    }
+}
+
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Database(Arc::new(error))
+    }
+}
+
+impl From<Damaged> for Error {
+    fn from(damaged: Damaged) -> Self {
+        Self::Damaged(damaged.0)
+    }
+}
+
+impl From<serde_json::Error> for Error {
+    fn from(error: serde_json::Error) -> Self {
+        Self::Damaged(error.to_string())
+    }
+}

@@ -1,0 +1,149 @@
+//! Reading jobs and batches. Every query walks an index, so none slows down as jobs pile up.
+
+use std::fmt;
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::sql::{Param, id_rows, params};
+use super::{Batch, Job, Result, Status, Store, is_id};
+
+pub(super) const AFTER_EVERY_ID: &str = "z";
+
+#[derive(Default)]
+pub struct Filter {
+    pub status: Option<Status>,
+    /// Keys and values, all of which must match.
+    pub labels: Vec<(String, String)>,
+    pub batch_id: Option<String>,
+    pub cursor: Option<Cursor>,
+}
+
+/// A place in the list of jobs. It stays valid when the job there is deleted.
+pub struct Cursor {
+    submission_id: String,
+    ordinal: u32,
+}
+
+impl Cursor {
+    pub fn parse(text: &str) -> Option<Self> {
+        let (id, ordinal) = text.split_once('.').filter(|(id, _)| is_id(id))?;
+        Some(Self { submission_id: id.to_owned(), ordinal: ordinal.parse().ok()? })
+    }
+
+    fn at(job: &Job) -> Self {
+        let submission_id = job.batch_id.as_ref().unwrap_or(&job.id).clone();
+        Self { submission_id, ordinal: job.batch_index.unwrap_or(0) as u32 }
+    }
+}
+
+impl fmt::Display for Cursor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.submission_id, self.ordinal)
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct JobPage {
+    /// Newest first.
+    pub jobs: Vec<Job>,
+    /// The `cursor` for the next page; null on the last.
+    pub next_cursor: Option<String>,
+}
+
+pub(super) fn label_digest(owner: &str, key: &str, value: &str) -> String {
+    blake3::hash(serde_json::json!([owner, key, value]).to_string().as_bytes()).to_hex()[..32].to_owned()
+}
+
+fn select_jobs(condition: &str) -> String {
+    format!(
+        "SELECT {} FROM jobs j JOIN submissions s ON s.id = j.submission_id WHERE {condition}",
+        Job::COLUMNS
+    )
+}
+
+impl Store {
+    pub async fn job(&self, owner: &str, id: &str) -> Result<Option<Job>> {
+        let job: Option<Job> = self.db.one(&select_jobs("j.id = $1"), params![id]).await?;
+        Ok(job.filter(|job| job.owner == owner))
+    }
+
+    /// Those of these jobs that still exist, whoever owns them.
+    pub async fn jobs_by_id(&self, ids: &[String]) -> Result<Vec<Job>> {
+        self.db.for_rows(&select_jobs("j.id IN ({rows})"), id_rows(ids)).await
+    }
+
+    pub async fn jobs(&self, owner: &str, filter: &Filter, limit: usize) -> Result<JobPage> {
+        let (sql, params) = list_query(owner, filter, limit + 1);
+        let mut jobs: Vec<Job> = self.db.all(&sql, params).await?;
+        let more = jobs.len() > limit;
+        jobs.truncate(limit);
+        let next_cursor = jobs.last().filter(|_| more).map(|last| Cursor::at(last).to_string());
+        Ok(JobPage { jobs, next_cursor })
+    }
+
+    /// The batch without its `job_ids`.
+    pub async fn batch(&self, owner: &str, id: &str) -> Result<Option<Batch>> {
+        let sql = "SELECT id, size, unfinished, completed, failed, cancelled, name, row_count, column_count,
+                       created_at, finished_at,
+                       (SELECT COUNT(*) FROM jobs WHERE owner = $2 AND status = 'running' AND submission_id = $1)
+                       AS running
+                   FROM submissions WHERE id = $1 AND owner = $2 AND batched = 1";
+        self.db.one(sql, params![id, owner]).await
+    }
+
+    pub async fn batch_job_ids(&self, id: &str) -> Result<Vec<String>> {
+        // One row in place of thousands, each of which would cross a channel.
+        let sql = "SELECT string_agg(id, ',' ORDER BY ordinal) FROM jobs WHERE submission_id = $1";
+        let (joined,): (Option<String>,) = self.db.one(sql, params![id]).await?.unwrap_or_default();
+        Ok(joined.iter().flat_map(|ids| ids.split(',')).map(str::to_owned).collect())
+    }
+}
+
+/// Starts from the table whose index yields the filter's jobs in order. SQLite keeps the order of a cross join.
+fn list_query(owner: &str, filter: &Filter, limit: usize) -> (String, Vec<Param>) {
+    let (tables, submission_id, first) = match filter {
+        Filter { batch_id: None, labels, .. } if !labels.is_empty() => (
+            "labels l CROSS JOIN jobs j CROSS JOIN submissions s",
+            "l.submission_id",
+            "j.submission_id = l.submission_id AND j.owner = $1",
+        ),
+        Filter { status: Some(_), .. } => {
+            ("jobs j CROSS JOIN submissions s", "j.submission_id", "j.owner = $1")
+        }
+        _ => ("submissions s CROSS JOIN jobs j", "s.id", "s.owner = $1"),
+    };
+    let cursor = filter.cursor.as_ref();
+    let mut params = params![
+        owner,
+        cursor.map_or(AFTER_EVERY_ID, |cursor| &cursor.submission_id),
+        cursor.map_or(0, |cursor| cursor.ordinal),
+        limit
+    ];
+    let mut bind = |value: String| {
+        params.push(value.into());
+        format!("${}", params.len())
+    };
+    let mut conditions = vec![
+        format!("{first} AND s.id = j.submission_id AND {submission_id} <= $2"),
+        format!("j.ordinal < CASE WHEN {submission_id} = $2 THEN $3 ELSE {} END", u32::MAX),
+    ];
+    conditions.extend(filter.status.map(|status| format!("j.status = '{}'", status.as_str())));
+    if let Some(id) = &filter.batch_id {
+        conditions.push(format!("{submission_id} = {} AND s.batched = 1", bind(id.clone())));
+    }
+    for (index, (key, value)) in filter.labels.iter().enumerate() {
+        let digest = bind(label_digest(owner, key, value));
+        conditions.push(if index == 0 && filter.batch_id.is_none() {
+            format!("l.digest = {digest}")
+        } else {
+            format!("EXISTS (SELECT 1 FROM labels m WHERE m.digest = {digest} AND m.submission_id = {submission_id})")
+        });
+    }
+    let sql = format!(
+        "SELECT {} FROM {tables} WHERE {} ORDER BY {submission_id} DESC, j.ordinal DESC LIMIT $4",
+        Job::COLUMNS,
+        conditions.join(" AND ")
+    );
+    (sql, params)
+}

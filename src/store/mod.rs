@@ -1,0 +1,113 @@
+//! Jobs in SQL and matrices as blobs. The database is also the queue.
+//!
+//! Every statement is written once, for SQLite and PostgreSQL alike. A transaction locks jobs, then
+//! submissions, then blobs, and the owner's totals last.
+
+mod blobs;
+mod changes;
+mod database;
+mod ending;
+mod error;
+mod history;
+mod jobs;
+mod matrices;
+mod model;
+mod objects;
+mod outbox;
+mod owners;
+mod queue;
+mod results;
+mod sql;
+mod sqlite;
+mod submit;
+mod upkeep;
+mod workers;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use blobs::{NewBlob, Parts};
+pub use changes::{Change, Changes, Listener};
+pub use ending::Target;
+pub use error::{Error, Result};
+pub use history::STEP_BYTES;
+pub use jobs::{Cursor, Filter, JobPage};
+pub use matrices::{MatrixPage, NewMatrix};
+pub use model::{Batch, Job, Status, StoredMatrix, Time, is_id, new_id};
+pub use outbox::Delivery;
+pub use owners::{Backlog, Quotas};
+pub use queue::{Beat, Claim, Ending, Lane, Lease, Outcome, Recipe};
+pub use results::{Answer, Packed};
+pub use submit::{Idempotency, Submission};
+pub use workers::WorkerNode;
+
+use database::Database;
+use objects::Objects;
+
+/// Where the data lives, and the rules that hold for it.
+#[derive(Clone)]
+pub struct Config {
+    /// Holds whichever of the database and the blobs has no URL of its own.
+    pub data_dir: PathBuf,
+    pub database_url: Option<String>,
+    pub blob_url: Option<String>,
+    /// How long a job stays with a worker that has gone silent.
+    pub lease: Duration,
+    /// How many leases a job may lose before it fails.
+    pub max_attempts: u32,
+    pub quotas: Quotas,
+}
+
+/// A cheap handle to everything that is stored.
+#[derive(Clone)]
+pub struct Store {
+    db: Database,
+    objects: Objects,
+    config: Arc<Config>,
+}
+
+impl Store {
+    /// Connects, creating or upgrading the schema as needed.
+    pub async fn open(config: Config) -> Result<Self> {
+        let objects = Objects::open(config.blob_url.as_deref(), &config.data_dir)?;
+        let url = match &config.database_url {
+            Some(url) => url.clone(),
+            None => sqlite::url_in(&config.data_dir)?,
+        };
+        let db = Database::open(&url).await?;
+        let store = Self { db, objects, config: Arc::new(config) };
+        if store.db.opened_alone() {
+            store.forget_dead_processes().await?;
+        }
+        Ok(store)
+    }
+
+    pub fn changes(&self) -> &Changes {
+        self.db.changes()
+    }
+
+    pub fn lease(&self) -> Duration {
+        self.config.lease
+    }
+
+    /// Fails while the database cannot be read.
+    pub async fn ping(&self) -> Result<()> {
+        self.db.one::<(String,)>("SELECT name FROM owners LIMIT 1", Vec::new()).await.map(drop)
+    }
+
+    pub async fn close(&self) {
+        // What was committed is safe in any case, so a database that hangs is not waited for.
+        let _ = tokio::time::timeout(Duration::from_secs(2), self.db.close()).await;
+    }
+}
+
+/// Runs CPU-bound or blocking work off the async threads, passing on its panic.
+pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    match tokio::task::spawn_blocking(work).await.map_err(tokio::task::JoinError::try_into_panic) {
+        Ok(value) => value,
+        Err(Ok(panic)) => std::panic::resume_unwind(panic),
+        // The runtime is shutting down, and is about to drop this task too.
+        Err(Err(_)) => std::future::pending().await,
+    }
+}

@@ -1,0 +1,141 @@
+//! Results, in a compact form that is quick to write.
+//!
+//! A version byte and a checksum are followed by sections, each behind its length: the result as JSON without
+//! its long vectors, then x, the residuals, the signal and the model's x. An empty section is an absent vector.
+
+use super::sql::params;
+use super::{Error, Result, Store};
+use crate::spec::JobResult;
+
+const VERSION: u8 = 1;
+const WORD: usize = 8;
+
+/// A result, and b − Ax for every measurement.
+pub struct Answer {
+    pub result: JobResult,
+    pub residuals: Vec<f64>,
+}
+
+/// An [`Answer`] as it is stored.
+#[derive(Clone)]
+pub struct Packed(pub(super) Vec<u8>);
+
+impl Answer {
+    pub fn pack(self) -> Packed {
+        let Self { mut result, residuals } = self;
+        let vectors = [
+            Some(std::mem::take(&mut result.x)),
+            Some(residuals),
+            result.signal.take(),
+            result.x_model.take(),
+        ];
+        let summary = serde_json::to_vec(&result).expect("a result has only text keys");
+        let sections = vectors.iter().map(|vector| vector.as_deref().map(pack_vector).unwrap_or_default());
+        let mut body = Vec::new();
+        for section in std::iter::once(summary).chain(sections) {
+            body.extend_from_slice(&(section.len() as u64).to_le_bytes());
+            body.extend_from_slice(&section);
+        }
+        Packed([&[VERSION][..], &checksum(&body), &body].concat())
+    }
+}
+
+impl Packed {
+    pub fn unpack(&self) -> Result<Answer> {
+        self.read().ok_or_else(|| Error::Damaged("a result cannot be read back".into()))
+    }
+
+    fn read(&self) -> Option<Answer> {
+        let (sum, mut body) = self.0.strip_prefix(&[VERSION])?.split_first_chunk()?;
+        if *sum != checksum(body) {
+            return None;
+        }
+        let mut section = || {
+            let length = take_length(&mut body)?;
+            body.split_off(..length)
+        };
+        let mut result: JobResult = serde_json::from_slice(section()?).ok()?;
+        result.x = unpack_vector(section()?)?;
+        let residuals = unpack_vector(section()?)?;
+        result.signal = unpack_vector(section()?);
+        result.x_model = unpack_vector(section()?);
+        Some(Answer { result, residuals })
+    }
+}
+
+fn checksum(bytes: &[u8]) -> [u8; 4] {
+    let mut crc = flate2::Crc::new();
+    crc.update(bytes);
+    crc.sum().to_le_bytes()
+}
+
+fn take_length(bytes: &mut &[u8]) -> Option<usize> {
+    u64::from_le_bytes(*bytes.split_off(..WORD)?.first_chunk()?).try_into().ok()
+}
+
+/// The length, a bit for each entry that is not +0, and those entries.
+fn pack_vector(values: &[f64]) -> Vec<u8> {
+    let mut bytes = (values.len() as u64).to_le_bytes().to_vec();
+    bytes.resize(WORD + values.len().div_ceil(8), 0);
+    for (index, value) in values.iter().enumerate().filter(|(_, value)| value.to_bits() != 0) {
+        bytes[WORD + index / 8] |= 1 << (index % 8);
+        bytes.extend_from_slice(&value.to_le_bytes());
+    }
+    bytes
+}
+
+fn unpack_vector(mut bytes: &[u8]) -> Option<Vec<f64>> {
+    let length = take_length(&mut bytes)?;
+    let (mask, values) = bytes.split_at_checked(length.div_ceil(8))?;
+    let mut values = values.as_chunks().0.iter().copied().map(f64::from_le_bytes);
+    (0..length)
+        .map(|index| if mask[index / 8] >> (index % 8) & 1 == 1 { values.next() } else { Some(0.0) })
+        .collect()
+}
+
+impl Store {
+    /// The caller has checked whose job it is.
+    pub async fn result(&self, job_id: &str) -> Result<Option<Packed>> {
+        let row = self.db.one("SELECT data FROM results WHERE job_id = $1", params![job_id]).await?;
+        Ok(row.map(|(data,)| Packed(data)))
+    }
+
+    /// The result of one of a batch's jobs, if any has one.
+    pub async fn any_batch_result(&self, id: &str) -> Result<Option<Packed>> {
+        let sql =
+            "SELECT r.data FROM jobs j JOIN results r ON r.job_id = j.id WHERE j.submission_id = $1 LIMIT 1";
+        Ok(self.db.one(sql, params![id]).await?.map(|(data,)| Packed(data)))
+    }
+
+    /// The results of a batch's jobs at the places in `range`, with `None` for a job that has none.
+    pub async fn batch_results(
+        &self,
+        id: &str,
+        range: std::ops::Range<usize>,
+    ) -> Result<Vec<Option<Packed>>> {
+        let sql = "SELECT j.ordinal, r.data FROM jobs j JOIN results r ON r.job_id = j.id
+                   WHERE j.submission_id = $1 AND j.ordinal >= $2 AND j.ordinal < $3";
+        let mut results = vec![None; range.len()];
+        for (ordinal, data) in self.db.all::<(i64, Vec<u8>)>(sql, params![id, range.start, range.end]).await?
+        {
+            results[ordinal as usize - range.start] = Some(Packed(data));
+        }
+        Ok(results)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn vectors_come_back_bit_for_bit() {
+        let values = [0.0, -0.0, 1.5, 0.0, 0.0, 0.0, 0.0, f64::MIN_POSITIVE, -3e300, 0.0];
+        let bits = |values: &[f64]| values.iter().map(|value| value.to_bits()).collect::<Vec<_>>();
+        for length in 0..=values.len() {
+            let packed = pack_vector(&values[..length]);
+            assert_eq!(bits(&unpack_vector(&packed).unwrap()), bits(&values[..length]));
+            assert!(unpack_vector(&packed[..packed.len() - 1]).is_none());
+        }
+    }
+}

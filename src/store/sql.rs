@@ -1,0 +1,152 @@
+//! Statements that run on both databases.
+//!
+//! Values are always bound. A statement's text may hold these words, which differ between the two:
+//!
+//! | Word | Meaning |
+//! |---|---|
+//! | `{now}` | The database's clock, in milliseconds |
+//! | `{skip_locked}` | Lock the selected rows, passing over those that another transaction holds |
+//! | `{for_share}` | Keep the selected rows from being changed |
+//! | `{rows}` | `VALUES ...` for many rows, whose columns are called `column1`, `column2` and so on |
+
+use std::time::Duration;
+
+use sqlx::any::{AnyArguments, AnyRow};
+use sqlx::migrate::{Migration, MigrationType, Migrator};
+use sqlx::query::Query;
+use sqlx::{Any, AssertSqlSafe, FromRow, SqlSafeStr};
+
+/// Never edit one that has been released: its checksum is stored in every database.
+const MIGRATIONS: [(&str, &str); 1] = [("schema", include_str!("../../migrations/0001_schema.sql"))];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Dialect {
+    Sqlite,
+    Postgres,
+}
+
+impl Dialect {
+    pub fn statement(self, sql: &str, params: Vec<Param>) -> Query<'static, Any, AnyArguments> {
+        // SQLite has one writer at a time, so it needs no row locks.
+        let (now, skip_locked, for_share) = match self {
+            Self::Sqlite => ("CAST(unixepoch('subsec') * 1000 AS INTEGER)", "", ""),
+            Self::Postgres => (
+                "CAST(extract(epoch FROM statement_timestamp()) * 1000 AS BIGINT)",
+                "FOR UPDATE SKIP LOCKED",
+                "FOR SHARE",
+            ),
+        };
+        let sql =
+            sql.replace("{now}", now).replace("{skip_locked}", skip_locked).replace("{for_share}", for_share);
+        params.into_iter().fold(sqlx::query(AssertSqlSafe(sql)), |query, param| match param {
+            Param::Int(value) => query.bind(value),
+            Param::Text(value) => query.bind(value),
+            Param::Bytes(value) => query.bind(value),
+        })
+    }
+
+    pub fn migrator(self) -> Migrator {
+        let migrations = MIGRATIONS.iter().zip(1..).map(|(&(name, sql), version)| {
+            // A checkout with Windows line ends must give the same checksum.
+            let sql = sql.replace('\r', "");
+            let sql = match self {
+                Self::Sqlite => sql.replace(" COLLATE \"C\"", "").replace("BYTEA", "BLOB"),
+                Self::Postgres => sql,
+            };
+            Migration::new(
+                version,
+                name.into(),
+                MigrationType::Simple,
+                AssertSqlSafe(sql).into_sql_str(),
+                false,
+            )
+        });
+        Migrator::with_migrations(migrations.collect())
+    }
+}
+
+/// Fills in `{rows}`, giving one statement for each group of rows. Groups come in four sizes only, so that
+/// the prepared statements can be reused.
+pub fn in_groups(sql: &str, params: &[Param], rows: Vec<Vec<Param>>) -> Vec<(String, Vec<Param>)> {
+    let mut rows = rows.into_iter();
+    let mut statements = Vec::new();
+    while let Some(size) = [64, 16, 4, 1].into_iter().find(|&size| size <= rows.len()) {
+        let mut params = params.to_vec();
+        let mut tuples = Vec::with_capacity(size);
+        for row in rows.by_ref().take(size) {
+            let names: Vec<_> = (1..=row.len()).map(|column| format!("${}", params.len() + column)).collect();
+            tuples.push(format!("({})", names.join(", ")));
+            params.extend(row);
+        }
+        statements.push((sql.replace("{rows}", &format!("VALUES {}", tuples.join(", "))), params));
+    }
+    statements
+}
+
+/// One single-column row for each id, as `id IN ({rows})` needs.
+pub fn id_rows<T: AsRef<str>>(ids: impl IntoIterator<Item = T>) -> Vec<Vec<Param>> {
+    ids.into_iter().map(|id| params![id.as_ref()]).collect()
+}
+
+/// What a row can be read as: a tuple, or a type of ours.
+pub trait Record: for<'r> FromRow<'r, AnyRow> + Send {}
+
+impl<T: for<'r> FromRow<'r, AnyRow> + Send> Record for T {}
+
+/// A bound value. Its null has a type, because PostgreSQL asks for one.
+#[derive(Debug, Clone)]
+pub enum Param {
+    Int(Option<i64>),
+    Text(Option<String>),
+    Bytes(Option<Vec<u8>>),
+}
+
+macro_rules! params {
+    ($($value:expr),* $(,)?) => { vec![$($crate::store::sql::Param::from($value)),*] };
+}
+pub(super) use params;
+
+macro_rules! conversions {
+    ($($type:ty => $variant:ident($convert:expr),)*) => {$(
+        impl From<$type> for Param {
+            fn from(value: $type) -> Self {
+                Some(value).into()
+            }
+        }
+
+        impl From<Option<$type>> for Param {
+            fn from(value: Option<$type>) -> Self {
+                Self::$variant(value.map($convert))
+            }
+        }
+    )*};
+}
+
+conversions! {
+    i64 => Int(i64::from),
+    i32 => Int(i64::from),
+    u32 => Int(i64::from),
+    bool => Int(i64::from),
+    usize => Int(|count| i64::try_from(count).unwrap_or(i64::MAX)),
+    Duration => Int(|span| i64::try_from(span.as_millis()).unwrap_or(i64::MAX)),
+    &str => Text(String::from),
+    &String => Text(String::from),
+    String => Text(String::from),
+    Vec<u8> => Bytes(Vec::from),
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rows_are_numbered_after_the_shared_parameters() {
+        let rows = (0..5).map(|n: i32| params![n, "text"]).collect();
+        let statements = in_groups("$1 {rows}", &params![true], rows);
+        let texts: Vec<_> = statements.iter().map(|(sql, params)| (sql.as_str(), params.len())).collect();
+        assert_eq!(
+            texts,
+            [("$1 VALUES ($2, $3), ($4, $5), ($6, $7), ($8, $9)", 9), ("$1 VALUES ($2, $3)", 3)]
+        );
+    }
+}

@@ -1,0 +1,129 @@
+//! One budget for everything large: uploads, cached matrices and running solves.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use tokio::sync::Notify;
+
+use super::cache::Cache;
+
+/// A cached matrix can fall idle without anything being released, so waiters also look by themselves.
+const LOOK_AGAIN: Duration = Duration::from_millis(100);
+/// Requests up to this size are let in even while a job is waiting for memory.
+const SMALL_REQUEST: usize = 8 << 20;
+
+pub struct Memory {
+    budget: Arc<Budget>,
+    pub cache: Cache,
+    waiting_jobs: AtomicUsize,
+}
+
+struct Budget {
+    total: usize,
+    used: AtomicUsize,
+    released: Notify,
+}
+
+/// A share of the budget, returned on drop.
+pub struct Reservation {
+    budget: Arc<Budget>,
+    bytes: usize,
+}
+
+impl Memory {
+    pub fn new(total: usize, cache_bytes: usize) -> Self {
+        let budget = Arc::new(Budget { total, used: AtomicUsize::new(0), released: Notify::new() });
+        Self { budget, cache: Cache::new(cache_bytes), waiting_jobs: AtomicUsize::new(0) }
+    }
+
+    pub fn total(&self) -> usize {
+        self.budget.total
+    }
+
+    pub fn used(&self) -> usize {
+        self.budget.used.load(Ordering::Relaxed)
+    }
+
+    /// An empty reservation, to be resized.
+    pub fn nothing(&self) -> Reservation {
+        Reservation { budget: self.budget.clone(), bytes: 0 }
+    }
+
+    /// Makes `reservation` `bytes` large if that fits now, evicting idle matrices as needed.
+    pub fn try_resize(&self, reservation: &mut Reservation, bytes: usize) -> bool {
+        let Some(extra) = bytes.checked_sub(reservation.bytes).filter(|extra| *extra > 0) else {
+            reservation.shrink_to(bytes);
+            return true;
+        };
+        let fitting = |used: usize| used.checked_add(extra).filter(|sum| *sum <= self.total());
+        while let Err(used) = self.budget.used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, fitting) {
+            let hopeless = fitting(used.saturating_sub(self.cache.bytes())).is_none();
+            if hopeless || !self.cache.evict_one() {
+                return false;
+            }
+        }
+        reservation.bytes = bytes;
+        true
+    }
+
+    /// Waits for room for a request. Accepted jobs come first, or a stream of uploads would starve them.
+    pub async fn resize_for_request(&self, reservation: &mut Reservation, bytes: usize) {
+        let is_small = bytes <= SMALL_REQUEST.max(reservation.bytes);
+        let may_try = || is_small || self.waiting_jobs.load(Ordering::Relaxed) == 0;
+        self.wait_until(|| may_try() && self.try_resize(reservation, bytes)).await;
+    }
+
+    /// Waits for room for a job. The caller holds no other memory, so no two jobs wait for each other.
+    pub(super) async fn reserve_for_job(&self, bytes: usize) -> Reservation {
+        struct Waiting<'a>(&'a AtomicUsize);
+        impl Drop for Waiting<'_> {
+            fn drop(&mut self) {
+                self.0.fetch_sub(1, Ordering::Relaxed);
+            }
+        }
+        self.waiting_jobs.fetch_add(1, Ordering::Relaxed);
+        let (_waiting, mut reservation) = (Waiting(&self.waiting_jobs), self.nothing());
+        self.wait_until(|| self.try_resize(&mut reservation, bytes)).await;
+        reservation
+    }
+
+    async fn wait_until(&self, mut done: impl FnMut() -> bool) {
+        loop {
+            let released = self.budget.released.notified();
+            if done() {
+                return;
+            }
+            let _ = tokio::time::timeout(LOOK_AGAIN, released).await;
+        }
+    }
+}
+
+impl Reservation {
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub fn shrink_to(&mut self, bytes: usize) {
+        if bytes < self.bytes {
+            self.budget.used.fetch_sub(self.bytes - bytes, Ordering::Relaxed);
+            self.bytes = bytes;
+            self.budget.released.notify_waiters();
+        }
+    }
+
+    /// Moves `bytes` that are already allocated into a reservation of their own. Whatever this one lacks is
+    /// overdrawn, so that the budget at least tells the truth.
+    pub fn split(&mut self, bytes: usize) -> Self {
+        let covered = bytes.min(self.bytes);
+        self.bytes -= covered;
+        self.budget.used.fetch_add(bytes - covered, Ordering::Relaxed);
+        Self { budget: self.budget.clone(), bytes }
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.shrink_to(0);
+    }
+}
