@@ -1,0 +1,14 @@
+//! Requests and matrix files, from bytes to a matrix or a precise error.
+
+#![cfg(feature = "input")]
+
+mod binary_files;
+mod fixtures;
+mod fuzz;
+mod json;
+mod market;
+mod matrices;
+mod requests;
+mod stored;
+mod support;
+mod text;
