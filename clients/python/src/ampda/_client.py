@@ -1,0 +1,182 @@
+"""The entry point."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import MatrixFile, slices, vector
+from ._errors import InvalidInputError, SolverWarning
+from ._job import ENDED, Job
+from ._operators import Matrix, StoredMatrix, form_of
+from ._options import Options, settings
+from ._records import Result, read_result
+from ._transport import Transport, path
+from ._uploads import Uploads, upload_file
+
+_DEFAULT_URL = "http://127.0.0.1:8080"
+_BATCH_VECTORS = 10_000
+# About 80 MB of JSON, well under the server's default limit on a body.
+_BATCH_VALUES = 4_000_000
+
+
+class Client:
+    """A connection to an ampda server, which threads may share.
+
+    Args:
+        url: The server. By default `$AMPDA_SERVER`, or else http://127.0.0.1:8080.
+        api_key: The secret, if the server has keys. By default `$AMPDA_API_KEY`.
+        timeout: The seconds to wait for any one reply. A solve may take as long as it needs.
+        retry_for: The seconds to go on retrying while the server is busy or away.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        api_key: str | None = None,
+        *,
+        timeout: float = 60.0,
+        retry_for: float = 60.0,
+    ) -> None:
+        url = url or os.environ.get("AMPDA_SERVER") or _DEFAULT_URL
+        key = (api_key or os.environ.get("AMPDA_API_KEY", "")).strip()
+        self._transport = Transport(url if "://" in url else f"http://{url}", key, timeout, retry_for)
+        self._uploads = Uploads(self._transport)
+
+    def solve(self, A: Matrix, b: ArrayLike, **options: Unpack[Options]) -> Result:
+        """The sparse x with b ≈ A @ x, and the measurements that are grossly wrong.
+
+        `Options` lists the keywords, all optional. Ctrl-C cancels the job. Each of the result's warnings
+        is also issued as a `SolverWarning`.
+        """
+        job = self.submit(A, b, **options)
+        with self._cancel_if_interrupted(path("jobs", job.id)):
+            result = job.result()
+        for warning in result.warnings:
+            warnings.warn(warning["message"], SolverWarning, stacklevel=2)
+        return result
+
+    def submit(self, A: Matrix, b: ArrayLike, **options: Unpack[Options]) -> Job:
+        """Like `solve`, but returns as soon as the server has the job on disk."""
+        return Job(self._transport, self._post("/v1/jobs", A, vector(b, "b"), options))
+
+    def solve_many(self, A: Matrix, b: Iterable[ArrayLike], **options: Unpack[Options]) -> list[Result]:
+        """One result for each vector of `b`, such as the rows of an array, in order. They go in batches."""
+        results: list[Result] = []
+        for vectors in _batches(b):
+            try:
+                results += self._solve_batch(A, vectors, options)
+            except InvalidInputError as error:
+                if results:
+                    error.add_note(f"Indices of b count from vector {len(results)}, where this batch starts.")
+                raise
+        _warn_once_for_each_code(results)
+        return results
+
+    def upload(self, matrix: "Matrix | os.PathLike[str]", *, name: str | None = None) -> StoredMatrix:
+        """Stores a matrix for use by any client with this key, until `delete_matrix`.
+
+        `matrix` may be the path of a .npy, .npz, .mat, Matrix Market or text file, in which `name` picks an
+        array. `solve` uploads a repeated array once anyway, but reads all of it to see that it is the same.
+        """
+        if isinstance(matrix, str | os.PathLike):
+            return StoredMatrix(upload_file(self._transport, slices(Path(matrix).read_bytes()), name))
+        if form_of(matrix) is None:
+            return StoredMatrix(upload_file(self._transport, MatrixFile(matrix, "matrix").body()))
+        return StoredMatrix(self._uploads.post("/v1/matrices", lambda describe: describe(matrix, "matrix")))
+
+    def matrix(self, matrix_id: str) -> StoredMatrix:
+        return StoredMatrix(self._transport.get(path("matrices", matrix_id)))
+
+    def delete_matrix(self, matrix: StoredMatrix) -> None:
+        """Jobs that the server has already accepted still finish."""
+        self._transport.delete(path("matrices", matrix.id))
+
+    def job(self, job_id: str) -> Job:
+        return Job(self._transport, self._transport.get(path("jobs", job_id)))
+
+    def jobs(self, *, status: str | None = None, labels: Mapping[str, str] | None = None) -> Iterator[Job]:
+        """The jobs that have this status and all these labels, newest first."""
+        query: dict[str, Any] = {"limit": 200, "label": [f"{k}={v}" for k, v in (labels or {}).items()]}
+        if status is not None:
+            query["status"] = status
+        while True:
+            page = self._transport.get("/v1/jobs", query)
+            yield from (Job(self._transport, document) for document in page["jobs"])
+            if page["next_cursor"] is None:
+                return
+            query["cursor"] = page["next_cursor"]
+
+    def close(self) -> None:
+        """Removes the arrays that were uploaded implicitly, and closes the connections. Jobs stay."""
+        self._uploads.close()
+        self._transport.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<ampda.Client {self._transport.url}>"
+
+    def _post(self, route: str, A: Matrix, b: list[float] | list[list[float]], options: Options) -> Any:
+        basis = options.get("basis")
+        matrices = {"A": A} if basis is None else {"A": A, "basis": basis}
+        fields = {"b": b, **settings(options)}
+        return self._uploads.post(
+            route,
+            lambda describe: {name: describe(matrix, name) for name, matrix in matrices.items()} | fields,
+        )
+
+    def _solve_batch(self, A: Matrix, vectors: list[list[float]], options: Options) -> list[Result]:
+        batch = self._post("/v1/batches", A, vectors, options)
+        route = path("batches", batch["id"])
+        with self._cancel_if_interrupted(route):
+            next(state for state in self._transport.watch(route, None) if state["status"] in ENDED)
+        documents = self._transport.get(f"{route}/results")["results"]
+        # A job without a result raises its own error.
+        return [
+            read_result(job_id, document) if document else self.job(job_id).result()
+            for job_id, document in zip(batch["job_ids"], documents, strict=True)
+        ]
+
+    @contextmanager
+    def _cancel_if_interrupted(self, route: str) -> Iterator[None]:
+        try:
+            yield
+        except KeyboardInterrupt:
+            self._transport.try_once("POST", f"{route}/cancel")
+            raise
+
+
+def _batches(b: Iterable[ArrayLike]) -> Iterator[list[list[float]]]:
+    # A DataFrame would iterate over the names of its columns.
+    rows = np.asanyarray(b) if hasattr(b, "__array__") else b
+    batch: list[list[float]] = []
+    for index, row in enumerate(rows):
+        if np.isscalar(row):
+            raise ValueError("b must hold vectors, but it holds numbers: use solve for a single vector")
+        batch.append(vector(row, f"b[{index}]"))
+        if len(batch) == _BATCH_VECTORS or len(batch) * len(batch[0]) >= _BATCH_VALUES:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
+
+
+def _warn_once_for_each_code(results: list[Result]) -> None:
+    by_code: dict[str, list[tuple[int, str]]] = {}
+    for index, result in enumerate(results):
+        for warning in result.warnings:
+            by_code.setdefault(warning["code"], []).append((index, warning["message"]))
+    for cases in by_code.values():
+        index, message = cases[0]
+        summary = f"{len(cases)} of {len(results)} vectors, first b[{index}]: {message}"
+        warnings.warn(summary, SolverWarning, stacklevel=3)

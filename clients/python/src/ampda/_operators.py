@@ -1,0 +1,101 @@
+"""Matrices that are named rather than written down."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import real_array, vector
+
+
+class _SparseArray(Protocol):
+    def tocsc(self) -> Any: ...
+
+
+Matrix: TypeAlias = "ArrayLike | _SparseArray | Operator | Mapping[str, Any]"
+"""An array, a SciPy sparse array, an operator, or one of the API's JSON forms."""
+
+
+class Operator:
+    """A matrix that the server applies without making it dense. `P @ Q` is `product(P, Q)`."""
+
+    # Makes NumPy leave `array @ operator` to `__rmatmul__`.
+    __array_ufunc__ = None
+
+    def __init__(self, **form: Any) -> None:
+        self._form = form
+
+    def __matmul__(self, right: Matrix) -> "Operator":
+        return product(self, right)
+
+    def __rmatmul__(self, left: Matrix) -> "Operator":
+        return product(left, self)
+
+    def __repr__(self) -> str:
+        return f"<ampda.Operator {self._form['type']}>"
+
+
+class StoredMatrix(Operator):
+    """A matrix that the server holds: from `Client.upload`, or `Client.matrix` for a known id."""
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        super().__init__(type="stored", id=document["id"])
+        self.id: str = document["id"]
+        self.shape: tuple[int, int] = (document["rows"], document["cols"])
+        self.notes: list[str] = document["notes"]
+        """What the server skipped in a file, such as a header row."""
+
+    def __repr__(self) -> str:
+        return f"<ampda.StoredMatrix {self.id}, {self.shape[0]} x {self.shape[1]}>"
+
+
+def form_of(matrix: Matrix) -> Mapping[str, Any] | None:
+    """The JSON form of anything but an array."""
+    if isinstance(matrix, Operator):
+        return matrix._form
+    # A SciPy DOK array is a dict too.
+    return matrix if isinstance(matrix, Mapping) and "tocsc" not in dir(matrix) else None
+
+
+def identity(size: int) -> Operator:
+    return Operator(type="identity", size=size)
+
+
+def select(size: int, rows: ArrayLike) -> Operator:
+    """The measured samples of a signal of `size` samples: their indices, or a boolean mask of any shape."""
+    chosen = real_array(rows, "rows")
+    if chosen.dtype == bool:
+        if chosen.size != size:
+            raise ValueError(f"the mask has {chosen.size} entries, but the size is {size}")
+        chosen = np.flatnonzero(chosen)
+    return Operator(type="select", size=size, rows=chosen.tolist())
+
+
+def dct(shape: int | Sequence[int]) -> Operator:
+    """Synthesis from cosines in one or two dimensions: `scipy.fft.idctn(norm="ortho")`."""
+    return Operator(type="dct", shape=np.atleast_1d(shape).tolist())
+
+
+def wavelet(shape: int | Sequence[int], name: str = "db4", levels: int | None = None) -> Operator:
+    """Wavelet synthesis in one or two dimensions: PyWavelets' `waverecn(mode="periodization")`.
+
+    `name` is "haar" or "db2" to "db8". Each side must be a multiple of 2**`levels`.
+    """
+    depth = {} if levels is None else {"levels": levels}
+    return Operator(type="wavelet", shape=np.atleast_1d(shape).tolist(), name=name, **depth)
+
+
+def convolution(size: int, kernel: ArrayLike, mode: Literal["full", "same", "circular"] = "full") -> Operator:
+    """`numpy.convolve(x, kernel, mode)` for an x of `size` samples, or its circular form."""
+    return Operator(type="convolution", size=size, kernel=vector(kernel, "kernel"), mode=mode)
+
+
+def product(*factors: Matrix) -> Operator:
+    """The factors multiplied as written, so that the last one acts on x first."""
+    return Operator(type="product", factors=factors)
+
+
+def hstack(*blocks: Matrix) -> Operator:
+    """The blocks side by side."""
+    return Operator(type="hstack", blocks=blocks)
