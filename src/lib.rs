@@ -14,6 +14,8 @@ mod api;
 #[cfg(feature = "service")]
 pub mod cli;
 #[cfg(feature = "service")]
+mod dashboard;
+#[cfg(feature = "service")]
 mod store;
 #[cfg(feature = "service")]
 mod worker;

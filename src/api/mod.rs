@@ -88,7 +88,7 @@ pub fn router(role: Role, config: Config, pool: Arc<Pool>, stopping: Cancellatio
         Role::Worker => probes().into(),
         Role::Api => {
             let (routes, spec) = api().merge(probes()).split_for_parts();
-            routes.merge(openapi::browser(spec))
+            routes.merge(openapi::browser(spec)).merge(crate::dashboard::router())
         }
     };
     routes

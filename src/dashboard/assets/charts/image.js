@@ -1,0 +1,40 @@
+/** A two-dimensional signal in shades of grey. */
+
+import { html } from "../dom.js";
+import { count, number } from "../format.js";
+
+/** The share of pixels at each end that may saturate, so that a few wild ones do not wash out the rest. */
+const CLIPPED = 0.002;
+/** Images with sides under this are enlarged, and should show their pixels rather than blur. */
+const SMALL_SIDE = 200;
+
+/**
+ * @param {number[]} values row by row
+ * @param {number} height
+ * @param {number} width
+ */
+export function picture(values, height, width) {
+  const sorted = Float64Array.from(values).sort();
+  const skipped = Math.floor(CLIPPED * values.length);
+  const isFlat = sorted[skipped] === sorted[values.length - 1 - skipped];
+  const [black, white] = isFlat
+    ? [sorted[0], sorted[values.length - 1]]
+    : [sorted[skipped], sorted[values.length - 1 - skipped]];
+  const pixels = new ImageData(width, height);
+  values.forEach((value, i) => {
+    pixels.data.fill((255 * (value - black)) / (white - black), 4 * i, 4 * i + 3);
+    pixels.data[4 * i + 3] = 255;
+  });
+  const size = `${count(height)} × ${count(width)}`;
+  const style = Math.max(height, width) < SMALL_SIDE ? "blocky" : undefined;
+  const canvas = html("canvas", {
+    width,
+    height,
+    class: style,
+    role: "img",
+    "aria-label": `The signal, ${size}`,
+  });
+  canvas.getContext("2d")?.putImageData(pixels, 0, 0);
+  const caption = `${size}, from ${number(black, 3)} (black) to ${number(white, 3)} (white)`;
+  return html("figure", { class: "picture" }, canvas, html("figcaption", {}, caption));
+}

@@ -1,0 +1,185 @@
+/** One job, from the queue to its result. */
+
+import { ApiError, call, hasEnded, load, messageOf } from "../api.js";
+import { html, setTitle, show } from "../dom.js";
+import { jobName } from "../format.js";
+import { follow, throttle } from "../live.js";
+import { badge, button, confirmed, labelLinks, navigate, note } from "../widgets.js";
+import { Curves, resultPlots } from "./job-plots.js";
+import { detailsCard, jobFigures, modelCard, outcome } from "./job-summary.js";
+
+const REDRAW_GAP_MS = 100;
+
+/**
+ * @param {string} id
+ * @param {AbortSignal} signal
+ */
+export function jobPage(id, signal) {
+  const element = html("div", { class: "stack" });
+  const leaving = new AbortController();
+  /** @param {unknown} error */
+  const fail = (error) => {
+    if (signal.aborted) return;
+    leaving.abort();
+    show(element, failure(error));
+  };
+  const active = AbortSignal.any([signal, leaving.signal]);
+  load(`v1/jobs/${id}`, signal).then((job) => show(element, ...new JobView(job, active, fail).parts), fail);
+  return element;
+}
+
+/** @param {unknown} error */
+function failure(error) {
+  const isGone = error instanceof ApiError && error.status === 404;
+  const title = isGone ? "No such job" : "The job cannot be shown";
+  setTitle(title);
+  return html(
+    "section",
+    { class: "welcome" },
+    html("h1", {}, title),
+    html("p", {}, isGone ? "It may have been deleted, or have expired." : messageOf(error)),
+    html("a", { class: "button", href: "#/" }, "Show all jobs"),
+  );
+}
+
+class JobView {
+  #badge = html("span", { role: "status" });
+  #outcome = html("p", { class: "quiet" });
+  #actions = html("div", { class: "actions" });
+  #notes = html("div", { class: "stack" });
+  #figures = html("dl", { class: "figures" });
+  #cards = html("div", { class: "cards" });
+  #curves = new Curves();
+  #cancel = button("Cancel", () => call("POST", `${this.#path}/cancel`));
+  #delete = button("Delete", () => this.#remove(), "danger");
+  #redraw = throttle(() => this.#drawProgress(), REDRAW_GAP_MS);
+  /** @type {Result | null} */
+  #result = null;
+  #job;
+  #path;
+  #signal;
+
+  /**
+   * @param {Job} job
+   * @param {AbortSignal} signal
+   * @param {(error: unknown) => void} fail
+   */
+  constructor(job, signal, fail) {
+    this.#job = job;
+    this.#path = `v1/jobs/${job.id}`;
+    this.#signal = signal;
+    setTitle(jobName(job));
+    const title = html(
+      "div",
+      { class: "title" },
+      html("h1", {}, jobName(job)),
+      this.#badge,
+      ...labelLinks(job),
+    );
+    const heading = html(
+      "header",
+      { class: "heading" },
+      html("div", {}, title, this.#outcome),
+      this.#actions,
+    );
+    this.parts = [heading, this.#notes, this.#figures, this.#cards];
+    this.#drawJob();
+    this.#listen(fail);
+  }
+
+  /** @param {(error: unknown) => void} fail */
+  #listen(fail) {
+    const ended = new AbortController();
+    follow(`${this.#path}/events`, AbortSignal.any([this.#signal, ended.signal]), {
+      opened: () => this.#curves.clear(),
+      // A stream cannot say why it broke, and the job may have been deleted.
+      broken: () => call("GET", this.#path).catch((error) => error.status === 404 && fail(error)),
+      events: {
+        status: (job) => {
+          if (job.restarted) this.#curves.clear();
+          this.#update(job);
+        },
+        progress: (progress) => {
+          this.#curves.add(progress);
+          if (!hasEnded(this.#job)) this.#job.progress = progress;
+          this.#redraw();
+        },
+        done: (job) => {
+          ended.abort();
+          this.#update(job);
+          this.#loadResult();
+        },
+      },
+    });
+  }
+
+  /** @param {Job} job */
+  #update(job) {
+    // The history that a stream replays is older than a job that has ended.
+    if (hasEnded(this.#job)) return;
+    this.#job = job;
+    this.#drawJob();
+  }
+
+  #drawJob() {
+    const job = this.#job;
+    show(this.#badge, badge(job));
+    show(this.#actions, !hasEnded(job) && this.#cancel, this.#delete);
+    show(this.#notes, job.error && note("danger", job.error));
+    show(this.#cards, ...this.#curves.cards, detailsCard(job));
+    this.#drawProgress();
+  }
+
+  #drawProgress() {
+    show(this.#outcome, outcome(this.#job));
+    show(this.#figures, ...jobFigures(this.#job, this.#result));
+    this.#curves.draw();
+  }
+
+  async #loadResult() {
+    try {
+      this.#drawResult(await load(`${this.#path}/result?residuals=true`, this.#signal));
+    } catch (error) {
+      // A job that failed, or was cancelled before it started, has none.
+      if (error instanceof ApiError && error.status === 409) return;
+      show(this.#notes, note("danger", `The result cannot be shown. ${messageOf(error)}`));
+    }
+  }
+
+  /** @param {Result} result */
+  #drawResult(result) {
+    this.#result = result;
+    const { answer, tuning } = resultPlots(result);
+    show(this.#actions, downloads(this.#job, result, this.#signal), this.#delete);
+    show(this.#notes, ...result.warnings.map(({ message }) => note("warning", message)));
+    show(this.#cards, ...answer, ...this.#curves.cards, tuning, modelCard(result), detailsCard(this.#job));
+    this.#drawProgress();
+  }
+
+  async #remove() {
+    if (!(await confirmed("Delete this job?", "Its result and history go with it.", "Delete job"))) return;
+    await call("DELETE", this.#path);
+    navigate("#/", `Deleted “${jobName(this.#job)}”.`);
+  }
+}
+
+/**
+ * @param {Job} job
+ * @param {Result} result
+ * @param {AbortSignal} signal
+ */
+function downloads(job, result, signal) {
+  const path = `v1/jobs/${job.id}/result`;
+  const csv = URL.createObjectURL(new Blob([result.x.join("\n"), "\n"], { type: "text/csv" }));
+  signal.addEventListener("abort", () => URL.revokeObjectURL(csv));
+  const files = {
+    "x.csv": csv,
+    "x.npy": `${path}?format=npy`,
+    ...(result.signal && { "signal.npy": `${path}?format=npy&field=signal` }),
+    "result.json": path,
+  };
+  const links = Object.entries(files).map(([name, href]) =>
+    html("a", { class: "button download", href, download: name, "aria-label": `Download ${name}` }, name),
+  );
+  return html("div", { class: "joined" }, ...links);
+}
