@@ -14,7 +14,7 @@ export function count(value) {
 export function number(value, digits = 4) {
   if (typeof value !== "number" || !Number.isFinite(value)) return NONE;
   const rounded = Number(value.toPrecision(digits));
-  const isModest = rounded === 0 || (Math.abs(rounded) >= 1e-3 && Math.abs(rounded) < 1e6);
+  const isModest = rounded === 0 || (Math.abs(rounded) >= 1e-3 && Math.abs(rounded) < 1e5);
   return (isModest ? `${rounded}` : rounded.toExponential().replace("e+", "e")).replaceAll("-", "−");
 }
 

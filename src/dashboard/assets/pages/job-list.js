@@ -4,7 +4,7 @@ import { load, messageOf } from "../api.js";
 import { html, setTitle, show } from "../dom.js";
 import { shortId } from "../format.js";
 import { follow, throttle, watchServer } from "../live.js";
-import { button, card, field, listLink, menu, note } from "../widgets.js";
+import { button, field, listLink, menu, note } from "../widgets.js";
 import { BatchBars, JobTable } from "./job-table.js";
 import { exampleButton, filesCard } from "./new-job.js";
 import { loadFigures } from "./workers.js";
@@ -146,6 +146,7 @@ class JobList {
     const isNarrowed = this.#cursors.length > 0 || Object.values(this.#filter).some(Boolean);
     show(this.element, jobs.length > 0 || isNarrowed || error ? this.#list : this.#welcome);
     this.#table.update(jobs);
+    this.#batches.discover(jobs);
     const nothing = jobs.length === 0 && html("p", { class: "nothing" }, "No jobs match.");
     show(this.#message, error ? note("danger", error) : nothing);
     this.#showsRunningJobs = jobs.some((job) => job.status === "running");
@@ -161,14 +162,12 @@ function welcome() {
     "Send measurements b ≈ Ax, of which some may be grossly wrong. You get back the sparse x, " +
     "and a list of the bad measurements.";
   const example = "A signal of 1,280 entries, seen through 365 noisy measurements with a few gross errors.";
+  const offer = html("div", {}, html("h2", {}, "See it work"), html("p", { class: "quiet" }, example));
   return html(
     "div",
     { class: "stack narrow" },
     html("header", { class: "welcome" }, html("h1", {}, "Recover a sparse signal"), html("p", {}, pitch)),
-    card(
-      "See it work",
-      html("div", { class: "offer" }, html("p", { class: "quiet" }, example), exampleButton("primary")),
-    ),
+    html("section", { class: "card offer" }, offer, exampleButton("primary")),
     filesCard(),
   );
 }

@@ -21,30 +21,30 @@ export class Curves {
 
   /** @param {Progress} progress */
   add(progress) {
+    // Tuning jumps between very different settings, and would flatten the curve of the solve itself.
+    if (this.#history.at(-1)?.tuning !== progress.tuning) this.clear();
     // A page may stay open on a job for hours.
-    if (this.#history.length === KEPT_ITERATIONS) this.#history = this.#history.filter((_, i) => i % 2 === 0);
+    if (this.#history.length === KEPT_ITERATIONS) {
+      this.#history = this.#history.filter((_, i) => i < KEPT_ITERATIONS / 8 || i % 2 === 0);
+    }
     this.#history.push(progress);
   }
 
   draw() {
-    this.#objective.draw(this.#series("objective"));
-    this.#step.draw(this.#series("relative_step"));
+    this.#objective.draw([this.#series("objective")]);
+    this.#step.draw([this.#series("relative_step")]);
   }
 
   /**
    * @param {"objective" | "relative_step"} quantity
-   * @returns {Series[]}
+   * @returns {Series}
    */
   #series(quantity) {
-    /** @param {boolean} tuning */
-    const points = (tuning) => {
-      const part = this.#history.filter((progress) => progress.tuning === tuning);
-      return { xs: part.map((p) => p.iteration), ys: part.map((p) => p[quantity] ?? Number.NaN) };
-    };
-    return [
-      { name: "Tuning", kind: "line", tone: "muted", ...points(true) },
-      { name: "Solving", kind: "line", tone: "main", ...points(false) },
-    ];
+    const xs = this.#history.map((progress) => progress.iteration);
+    const ys = this.#history.map((progress) => progress[quantity] ?? Number.NaN);
+    return this.#history[0]?.tuning
+      ? { name: "Tuning", kind: "line", tone: "muted", xs, ys }
+      : { name: "Solving", kind: "line", tone: "main", xs, ys };
   }
 }
 
@@ -88,7 +88,7 @@ function residualPlot({ residuals, outliers }) {
   const isOutlier = new Set(outliers);
   const kept = [...residuals.keys()].filter((i) => !isOutlier.has(i));
   const asSizes = html("input", { type: "checkbox" });
-  const toggle = html("label", { class: "toggle" }, asSizes, "Log size");
+  const toggle = html("label", { class: "toggle" }, asSizes, "Log scale");
   const chart = new Chart("Residuals, b − Ax", { x: "measurement" }, toggle);
   const draw = () => {
     /** @param {number[]} xs */
@@ -107,22 +107,29 @@ function residualPlot({ residuals, outliers }) {
   return chart.element;
 }
 
-/** @param {Candidate[]} candidates */
+/**
+ * The score along one parameter: curves where the others have their chosen values, and dots for the rest.
+ * @param {Candidate[]} candidates
+ */
 function tuningPlot(candidates) {
+  const chosen = candidates.find((candidate) => candidate.chosen) ?? candidates[0];
+  const parameters = /** @type {const} */ (["lambda", "k", "mu"]);
+  const axis = parameters.find((name) => candidates.some((c) => c[name] !== chosen[name])) ?? "lambda";
+  /** @param {Candidate} candidate */
+  const isOnCurve = (candidate) =>
+    parameters.every((name) => name === axis || candidate[name] === chosen[name]);
   /** @param {(candidate: Candidate) => boolean} wanted */
-  const bestAtEachLambda = (wanted) => {
-    const ranked = candidates
-      .filter((c) => wanted(c) && c.score !== null)
-      .sort((a, b) => a.lambda - b.lambda);
-    const groups = Map.groupBy(ranked, (c) => c.lambda);
-    const ys = [...groups.values()].map((group) => Math.min(...group.map((c) => Number(c.score))));
-    return { xs: [...groups.keys()], ys };
+  const points = (wanted) => {
+    const sorted = candidates.filter(wanted).sort((a, b) => Number(a[axis]) - Number(b[axis]));
+    return { xs: sorted.map((c) => Number(c[axis])), ys: sorted.map((c) => c.score ?? Number.NaN) };
   };
-  const chart = new Chart("Held-out error", { x: "λ", logX: true, logY: true });
+  const x = { lambda: "λ", k: "k", mu: "μ" }[axis];
+  const chart = new Chart("Held-out error", { x, logX: axis === "lambda", logY: true });
   chart.draw([
-    { name: "Model", kind: "line", tone: "main", ...bestAtEachLambda((c) => !c.refit) },
-    { name: "Refit", kind: "line", tone: "second", ...bestAtEachLambda((c) => c.refit) },
-    { name: "Chosen", kind: "marks", tone: "alert", ...bestAtEachLambda((c) => c.chosen) },
+    { name: "Others", kind: "dots", tone: "muted", ...points((c) => !isOnCurve(c)) },
+    { name: "Model", kind: "line", tone: "main", ...points((c) => isOnCurve(c) && !c.refit) },
+    { name: "Refit", kind: "line", tone: "second", ...points((c) => isOnCurve(c) && c.refit) },
+    { name: "Chosen", kind: "marks", tone: "alert", ...points((c) => c.chosen) },
   ]);
   return chart.element;
 }

@@ -10,7 +10,7 @@ const OUTCOMES = {
   running: "Solving.",
   failed: "The job ended without a result.",
   cancelled: "Cancelled while running. The result is the best answer found until then.",
-  converged: "The answer was checked: no small change to x lowers the objective.",
+  converged: "The solver settled, and its solution passed the final check.",
   stalled: "The steps became too small before the answer passed its check.",
   max_iter: "Stopped at the limit on iterations, with the best answer found until then.",
   time_limit: "Stopped at the limit on time, with the best answer found until then.",
@@ -38,7 +38,7 @@ export function outcome(job) {
 export function jobFigures({ progress, rows, cols }, result) {
   return [
     figure("Nonzeros in x", count(result?.support.length ?? progress?.nonzeros), `of ${count(cols)}`),
-    figure("Outliers", count(result?.outliers.length), `of ${count(rows)}`),
+    result && figure("Outliers", count(result.outliers.length), `of ${count(rows)}`),
     figure("Objective", number(result ? result.objective : progress?.objective, 5)),
     figure("Iterations", count(result?.iterations ?? progress?.iteration)),
     figure("Solve time", duration(result?.timings.solve_s ?? progress?.elapsed_s)),
@@ -48,7 +48,7 @@ export function jobFigures({ progress, rows, cols }, result) {
 /** @param {Result} result */
 export function modelCard({ model, tuning, intercept, refitted, residual_norm, stationarity }) {
   const [name, meaning] = MODELS[model.type] ?? [model.type, ""];
-  return card(
+  const element = card(
     "Parameters",
     html(
       "dl",
@@ -69,6 +69,9 @@ export function modelCard({ model, tuning, intercept, refitted, residual_norm, s
       fact("Stationarity", number(stationarity, 2), "0 at a critical point of the model."),
     ),
   );
+  // It stands beside both the tuning curve and the job's details.
+  element.classList.toggle("tall", !!tuning?.length);
+  return element;
 }
 
 /** @param {Job} job */

@@ -58,10 +58,30 @@ function nameCell(job) {
 export class BatchBars {
   /** @type {Map<string, BatchBar>} */
   #bars = new Map();
+  /** @type {Map<string, "asked" | "heard">} */
+  #known = new Map();
   element = html("div", { class: "card batches" });
+
+  /**
+   * Finds the batches of these jobs, since a slow one may send no event for minutes.
+   * @param {Job[]} jobs
+   */
+  discover(jobs) {
+    for (const job of jobs) {
+      const id = job.batch_id;
+      if (!id || hasEnded(job) || this.#known.has(id)) continue;
+      this.#known.set(id, "asked");
+      call("GET", `v1/batches/${id}`).then(
+        // An event that came in the meantime is newer.
+        (batch) => this.#known.get(id) === "asked" && this.update(batch),
+        () => this.#known.delete(id),
+      );
+    }
+  }
 
   /** @param {Batch} batch */
   update(batch) {
+    this.#known.set(batch.id, "heard");
     const bar = this.#bars.get(batch.id) ?? new BatchBar(batch);
     bar.update(batch);
     if (hasEnded(batch)) this.#bars.delete(batch.id);
@@ -71,8 +91,10 @@ export class BatchBars {
 
   /** @param {string} [id] without one, every batch */
   forget(id) {
-    if (id) this.#bars.delete(id);
-    else this.#bars.clear();
+    for (const map of [this.#bars, this.#known]) {
+      if (id) map.delete(id);
+      else map.clear();
+    }
     this.#show();
   }
 

@@ -181,5 +181,5 @@ function downloads(job, result, signal) {
   const links = Object.entries(files).map(([name, href]) =>
     html("a", { class: "button download", href, download: name, "aria-label": `Download ${name}` }, name),
   );
-  return html("div", { class: "joined" }, ...links);
+  return html("div", { class: "actions" }, ...links);
 }
