@@ -15,7 +15,8 @@ fn every_way_of_saving_a_table_reads_alike() {
         "1,5;-2;1.234,5\n0,25;5;0,00006\n",
         "1,5;\u{2212}2;1\u{A0}234,5\n0,25;5;6e-5\n",
         "1,5\t-2\t1234,5\n0,25\t5\t6e-5\n",
-        "1.5|-2|1'234.5\n0.25|5|6e-5\n",
+        "1.5,(2),1234.5\n0.25,5,6e-5\n",
+        "1.5|2-|1'234.5\n0.25|5|6e-5\n",
         "   1.5D+00  -2.0 \t 1234.5 # first\n   0.25  5  6d-5\n",
         "\"1.5\",\"-2\",\"1,234.5\"\n\"0.25\",\"5\",\"6e-5\"\n",
         "\"1,5\",-2,\"1234,5\"\n\"0,25\",5,6e-5\n",
@@ -88,7 +89,8 @@ fn data_that_only_resembles_a_header_or_index_is_kept() {
 fn other_cells_settle_a_doubtful_mark() {
     assert_eq!(read("1,234;2,5\n"), [[1.234, 2.5]]);
     assert_eq!(read("1,234;2\n"), [[1.234, 2.]]);
-    assert_eq!(read("1.234;2\n"), [[1.234, 2.]]);
+    assert_eq!(read("1.234;2.000\n"), [[1.234, 2.]]);
+    assert_eq!(read("1.234,2\n"), [[1.234, 2.]]);
     assert_eq!(read("1.234;2,5\n"), [[1234., 2.5]]);
     assert_eq!(read("\"1,001\",2.5\n"), [[1001., 2.5]]);
     assert_eq!(read("1.234.567;2\n"), [[1_234_567., 2.]]);
@@ -99,6 +101,7 @@ fn other_cells_settle_a_doubtful_mark() {
 #[test]
 fn an_ambiguous_table_is_refused_with_a_way_out() {
     refusal(upload("1,234\t2\n3\t4\n"), "decimal mark or a separator of thousands");
+    refusal(upload("1.200;2\n"), "decimal mark or a separator of thousands");
     refusal(upload("1,5;2.5;1.234\n"), "line 1, column 3");
     refusal(upload("0,1,2\n3,4,5\n"), "delete the line if it is a header");
     refusal(upload("0\n0.5\n1.5\n"), "delete the line if it is a header");
@@ -109,19 +112,18 @@ fn an_ambiguous_table_is_refused_with_a_way_out() {
 
 #[test]
 fn a_bad_cell_is_never_skipped_as_a_header_or_comment() {
-    for bad in
-        ["NaN", "inf", "n/a", "", "#DIV/0!", "#N/A", "about 1.5", "1.5x", "5%", "(2.5)", "1+2i", "(1+2j)"]
-    {
+    for bad in ["NaN", "inf", "n/a", "", "#DIV/0!", "#N/A", "about 1.5", "1.5x", "5%", "1+2i", "(1+2j)"] {
         refusal(upload(format!("{bad},2.5\n3.5,4\n5,6\n")), "line 1, column 1");
         refusal(upload(format!("a,b\n3.5,4\n{bad},2\n5,6\n")), "line 3, column 1");
     }
-    for bad in ["NaN", "NA", "#N/A", "1.2.3", "1+2i"] {
+    for bad in ["NaN", "NA", "#N/A", "1.2.3", "1+2i", "about 1.5"] {
         refusal(upload(format!("{bad}\n3.5\n")), "line 1, column 1");
     }
 }
 
 #[test]
 fn a_broken_table_is_refused_at_its_line() {
+    refusal(upload("b\n1.5\n\"\"\n2.5\n"), "line 3, column 1: the value is missing");
     refusal(upload("1,2,3\n4,5\n6,7,8\n"), "line 2 has 2 values, but other lines have 3");
     refusal(upload("1,2\n4,5,6\n6,7,8\n"), "line 1 has 2 values");
     refusal(upload("1 2\n3 4 5\n"), "line 2 has 3 values");
@@ -131,7 +133,7 @@ fn a_broken_table_is_refused_at_its_line() {
     refusal(upload("1,5%\n2,6%\n"), "line 1, column 2");
     refusal(upload("1+2i,3-1i\n"), "complex");
     refusal(upload("a,b,c\n"), "no rows of numbers");
-    refusal(upload(format!("{}4,x1,2\n", "1,w,2\n".repeat(150)).replace("x1", "7")), "line 151, column 2");
+    refusal(upload("1,word,2\n".repeat(150) + "4,7,2\n"), "line 151, column 2");
 }
 
 #[test]

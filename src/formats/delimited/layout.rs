@@ -74,13 +74,8 @@ impl Layout {
     /// `rows` is how many rows the table should have, if that is known.
     pub fn find(text: &str, rows: Option<usize>, notes: &mut Vec<String>) -> Result<Self> {
         let lines = sample(text);
-        let mut delimiter = find_delimiter(&lines);
-        if delimiter == b',' && is_one_decimal_column(&lines) {
-            notes.push("the commas were read as decimal marks in a single column".into());
-            delimiter = b';';
-        }
-        let all: Vec<_> =
-            lines.iter().map(|&line| Row::new(line, delimiter)).filter(|row| !row.kinds.is_empty()).collect();
+        let delimiter = choose_delimiter(&lines, notes);
+        let all = split(&lines, delimiter);
         let width = usual_width(&all).ok_or_else(|| no_numbers(&all))?;
         let mut start = first_data_row(&all, width).ok_or_else(|| no_numbers(&all))?;
         let has_names = all[..start].iter().any(|row| is_header(row, width, delimiter));
@@ -122,6 +117,22 @@ fn sample(text: &str) -> Vec<Line<'_>> {
         *count < FEWEST_SAMPLE_LINES || bytes <= SAMPLE_BYTES
     });
     lines.map(|(_, line)| line).collect()
+}
+
+fn split<'a>(lines: &[Line<'a>], delimiter: u8) -> Vec<Row<'a>> {
+    lines.iter().map(|&line| Row::new(line, delimiter)).filter(|row| !row.kinds.is_empty()).collect()
+}
+
+/// A single column gets a delimiter that it lacks, so that each line stays one cell.
+fn choose_delimiter(lines: &[Line<'_>], notes: &mut Vec<String>) -> u8 {
+    match find_delimiter(lines) {
+        b',' if is_one_decimal_column(lines) => {
+            notes.push("the commas were read as decimal marks in a single column".into());
+            b';'
+        }
+        SPACES if usual_width(&split(lines, SPACES)) == Some(1) => b'\t',
+        delimiter => delimiter,
+    }
 }
 
 /// The commonest width among lines with values. Of equals, that of the first line with no text.
@@ -201,7 +212,7 @@ fn is_numeric_header(
     let names = row.kinds.len();
     if row.kind(0) != Kind::Number {
         let is_indexed = is_numbered(below) || below.iter().all(|row| row.kind(0).is_text());
-        let is_pandas = counts_up(row.cells().skip(1), 0);
+        let is_pandas = counts_up(row.cells().skip(1).map(|name| name.trim_end_matches(".0")), 0);
         return Ok(match row.kind(0) {
             Kind::Empty => below[0].kind(0) != Kind::Empty && (is_indexed || (is_pandas && names > 2)),
             kind => kind == Kind::Word && is_pandas && (names > 3 || is_numbered(below)),

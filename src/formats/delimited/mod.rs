@@ -85,7 +85,8 @@ impl<'a> Table<'a> {
             let cells = Cells::new(line.text, self.layout.delimiter);
             let mut filled = cells.clone().filter(|cell| !cell.is_empty());
             match (filled.next(), filled.next()) {
-                (None, _) => continue,
+                // pandas writes a missing value in a single column as "".
+                (None, _) if line.text.trim() != "\"\"" => {}
                 (Some(only), None) if self.is_footnote(only) => self.footnote = self.footnote.or(Some(line)),
                 _ => {
                     limits.check(Limit::Dimension, self.values.len() / self.cols + 1)?;
@@ -174,13 +175,14 @@ fn not_a_number(cell: Cell<'_>) -> InputError {
 struct Marks<'a> {
     decimal: [Option<Cell<'a>>; 2],
     doubtful: [Option<Cell<'a>>; 2],
+    has_whole_numbers: bool,
 }
 
 impl<'a> Marks<'a> {
     #[inline]
     fn record(&mut self, spelling: Spelling, cell: Cell<'a>) {
         match spelling {
-            Spelling::Neutral => {}
+            Spelling::Neutral => self.has_whole_numbers = true,
             Spelling::Decimal(mark) => _ = self.decimal[mark as usize].get_or_insert(cell),
             Spelling::Either(mark) => _ = self.doubtful[mark as usize].get_or_insert(cell),
         }
@@ -191,8 +193,11 @@ impl<'a> Marks<'a> {
         let mut thousands = None;
         for mark in [Mark::Comma, Mark::Point] {
             let Some(cell) = self.doubtful[mark as usize] else { continue };
-            let is_usual =
-                mark == Mark::Point || (delimiter == b';' && self.doubtful[Mark::Point as usize].is_none());
+            // Semicolons come from locales with decimal commas, where 1.200 among whole numbers is 1200.
+            let is_usual = match mark {
+                Mark::Comma => delimiter == b';' && self.doubtful[Mark::Point as usize].is_none(),
+                Mark::Point => delimiter != b';' || !self.has_whole_numbers,
+            };
             match [mark, mark.other()].map(|mark| self.decimal[mark as usize].is_some()) {
                 [true, false] => {}
                 [false, true] => thousands = Some(mark),

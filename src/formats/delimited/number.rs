@@ -11,7 +11,7 @@ pub(super) enum Kind {
     Complex,
     /// Has a letter in it.
     Word,
-    /// A date, a percentage, a dash.
+    /// A date, a percentage, a dash, or a number with a remark.
     Other,
 }
 
@@ -26,6 +26,7 @@ impl Kind {
                 Self::Missing
             }
             None if is_complex(cell) => Self::Complex,
+            None if ends_in_fraction(cell) => Self::Other,
             None if cell.contains(|c: char| c.is_alphabetic() && !matches!(c, 'e' | 'E')) => Self::Word,
             None if cell.starts_with(['e', 'E']) => Self::Word,
             None => Self::Other,
@@ -40,6 +41,11 @@ impl Kind {
     pub fn is_text(self) -> bool {
         matches!(self, Self::Word | Self::Other)
     }
+}
+
+/// "about 1.5" is a value with a remark, where "Channel 1" is a name.
+fn ends_in_fraction(cell: &str) -> bool {
+    cell.rsplit_once(' ').is_some_and(|(_, last)| last.contains('.') && last.parse::<f64>().is_ok())
 }
 
 /// `1+2i` from MATLAB, `(1+2j)` from NumPy, `1 + 2im` from Julia.
@@ -92,7 +98,11 @@ impl Number {
         if cell.len() > LONGEST {
             return None;
         }
-        let text: String = cell.chars().map(to_ascii).collect();
+        // Accountants write a negative number as (2.5) or 2.5-.
+        let negated =
+            cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).or(cell.strip_suffix('-'));
+        let sign = negated.map(|_| '-');
+        let text: String = sign.into_iter().chain(negated.unwrap_or(cell).chars().map(to_ascii)).collect();
         [Mark::Comma, Mark::Point].into_iter().find_map(|mark| {
             let plain = ungroup(&text, mark)?;
             let value = fast_float2::parse(&plain).ok()?;

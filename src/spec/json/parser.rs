@@ -183,6 +183,7 @@ impl<'a> Parser<'a, '_, '_> {
         let at_start = self.text.trim_ascii_start().len() == self.rest.len();
         let hint = match word {
             "/" | "#" => ": JSON has no comments",
+            "`" => ": remove the code fence",
             "'" | "“" | "”" | "‘" | "’" => ": JSON needs straight double quotes",
             "True" | "False" | "None" | "TRUE" | "FALSE" | "NULL" => {
                 ": JSON spells these true, false and null"
