@@ -8,9 +8,9 @@ use clap::builder::BoolishValueParser;
 use clap::{Args, ValueEnum, value_parser};
 use tracing_subscriber::EnvFilter;
 
+use super::limits::InputLimits;
 use super::machine;
 use crate::api::{self, Access, Keys};
-use crate::spec::Limits;
 use crate::store::{self, Quotas};
 use crate::worker::{self, Memory, Webhooks};
 
@@ -98,24 +98,8 @@ pub struct Caps {
     /// The time to send a body
     #[arg(long, env = "AMPDA_UPLOAD_TIMEOUT_SECONDS", default_value = "600", value_parser = some_seconds, value_name = "S")]
     upload_timeout_seconds: Duration,
-    /// The rows, or the columns, of a matrix
-    #[arg(long, env = "AMPDA_MAX_DIMENSION", default_value_t = Limits::default().max_dimension, value_name = "N")]
-    max_dimension: usize,
-    /// The numbers in one request or file
-    #[arg(long, env = "AMPDA_MAX_ENTRIES", default_value_t = Limits::default().max_entries, value_name = "N")]
-    max_entries: usize,
-    /// The depth of operators within operators
-    #[arg(long, env = "AMPDA_MAX_NESTING", default_value_t = Limits::default().max_nesting, value_name = "N")]
-    max_nesting: usize,
-    /// The matrices and operators in one request
-    #[arg(long, env = "AMPDA_MAX_OPERATORS", default_value_t = Limits::default().max_operators, value_name = "N")]
-    max_operators: usize,
-    /// The labels of a job
-    #[arg(long, env = "AMPDA_MAX_LABELS", default_value_t = Limits::default().max_labels, value_name = "N")]
-    max_labels: usize,
-    /// The vectors in a batch
-    #[arg(long, env = "AMPDA_MAX_BATCH", default_value_t = Limits::default().max_batch, value_name = "N")]
-    max_batch: usize,
+    #[command(flatten)]
+    input: InputLimits,
     /// The open event streams of one key on this node
     #[arg(long, env = "AMPDA_MAX_STREAMS", default_value_t = 4096, value_name = "N")]
     max_streams: usize,
@@ -209,11 +193,9 @@ impl Admission {
     }
 
     pub fn config(&self, keys: Keys, caps: &Caps) -> Result<api::Config, String> {
-        let Caps { max_dimension, max_entries, max_nesting, max_operators, max_labels, max_batch, .. } =
-            *caps;
         Ok(api::Config {
             access: Access::new(keys, &listed(&self.cors_origin), listed(&self.allowed_hosts))?,
-            limits: Limits { max_dimension, max_entries, max_nesting, max_operators, max_labels, max_batch },
+            limits: caps.input.into(),
             max_body_bytes: caps.max_body_bytes,
             max_streams: caps.max_streams,
             upload_timeout: caps.upload_timeout_seconds,

@@ -1,8 +1,16 @@
 //! The `ampda` program: flags, start-up and terminal output.
 
+mod client;
+mod exit;
+mod files;
 mod flags;
+mod generate;
+mod jobs;
+mod limits;
 mod machine;
 mod serve;
+mod solve;
+mod terminal;
 
 use std::process::ExitCode;
 
@@ -22,6 +30,12 @@ enum Command {
     Serve(Box<serve::ServeArgs>),
     /// Run workers only, on the storage of a server
     Worker(Box<serve::WorkerArgs>),
+    /// Solve one problem from files, here or on a server
+    Solve(Box<solve::Args>),
+    /// List, show, watch and cancel the jobs on a server
+    Jobs(Box<jobs::Args>),
+    /// Print a job for the paper's experiment
+    Generate(generate::Args),
 }
 
 /// Runs the command that the process's arguments name.
@@ -32,5 +46,8 @@ pub fn run() -> ExitCode {
     match Cli::parse().command {
         Command::Serve(args) => serve::serve(*args),
         Command::Worker(args) => serve::worker(*args),
+        Command::Solve(args) => solve::run(*args),
+        Command::Jobs(args) => jobs::run(*args),
+        Command::Generate(args) => generate::run(args),
     }
 }

@@ -1,0 +1,112 @@
+//! Reading the files that flags name, and writing results.
+
+use std::io::{self, BufWriter, Read, Write};
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+
+use super::exit::{Exit, Stop};
+use crate::formats::{Wanted, write_npy};
+use crate::spec::InputError;
+
+/// `FILE`, `FILE:NAME` for one array in a `.mat` or `.npz`, or `-` for standard input.
+pub(super) struct Input {
+    path: PathBuf,
+    name: Option<String>,
+    pub bytes: Vec<u8>,
+}
+
+impl Input {
+    pub fn read(argument: &Path) -> Result<Self, Stop> {
+        let (path, name) = match argument.to_str().and_then(|text| text.rsplit_once(':')) {
+            Some((path, name)) if !argument.exists() && Path::new(path).is_file() => {
+                (Path::new(path), Some(name))
+            }
+            _ => (argument, None),
+        };
+        let bytes = if path == "-" {
+            let mut bytes = Vec::new();
+            io::stdin().read_to_end(&mut bytes).map(|_| bytes)
+        } else {
+            std::fs::read(path)
+        };
+        let bytes = bytes
+            .map_err(|error| Exit::BadInput.because(format!("cannot read {}: {error}", path.display())))?;
+        Ok(Self { path: path.into(), name: name.map(String::from), bytes })
+    }
+
+    pub fn wanted<'a>(&'a self, usual_name: &'a str, rows: Option<usize>) -> Wanted<'a> {
+        Wanted { name: self.name.as_deref(), usual_name: Some(usual_name), rows }
+    }
+
+    pub fn label(&self) -> String {
+        if self.path == Path::new("-") { "standard input".into() } else { self.path.display().to_string() }
+    }
+
+    pub fn refuse(&self, error: InputError) -> Stop {
+        Exit::BadInput.because(format!("{}: {error}", self.label()))
+    }
+}
+
+/// A file to save numbers in, in the format that its extension names.
+#[derive(Debug, Clone)]
+pub(super) struct Output {
+    path: PathBuf,
+    format: Format,
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Format {
+    Npy,
+    Json,
+    Text,
+}
+
+impl Output {
+    /// Refuses a path now that would only fail once the work is done.
+    pub fn parse(argument: &str) -> Result<Self, String> {
+        let path = PathBuf::from(argument);
+        let format = match path.extension().map(|end| end.to_string_lossy().to_lowercase()).as_deref() {
+            Some("npy") => Format::Npy,
+            Some("json") | None => Format::Json,
+            Some("csv" | "txt") => Format::Text,
+            Some(_) => return Err("the name must end in .npy, .csv, .txt or .json".into()),
+        };
+        match path.parent().filter(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
+            Some(folder) => Err(format!("there is no folder {}", folder.display())),
+            None => Ok(Self { path, format }),
+        }
+    }
+
+    /// `shape` is `[length]`, or `[height, width]` of row-major `values`.
+    pub fn save(&self, shape: &[usize], values: &[f64]) -> Result<(), Stop> {
+        let rows = values.chunks(shape.get(1).copied().unwrap_or(1));
+        let line = |row: &[f64]| row.iter().map(|value| format!("{value:?}")).collect::<Vec<_>>().join(",");
+        let bytes = match self.format {
+            Format::Npy => write_npy(shape, values),
+            Format::Text => rows.map(|row| line(row) + "\n").collect::<String>().into(),
+            Format::Json if shape.len() == 1 => format!("[{}]\n", line(values)).into(),
+            Format::Json => format!("[[{}]]\n", rows.map(line).collect::<Vec<_>>().join("],[")).into(),
+        };
+        std::fs::write(&self.path, bytes)
+            .map_err(|error| Exit::Failure.because(format!("cannot write {}: {error}", self.path.display())))
+    }
+}
+
+pub(super) fn print_json(value: &impl Serialize) -> Result<(), Stop> {
+    print(|out| Ok(serde_json::to_writer(out, value)?))
+}
+
+/// Writes one line, or more, to standard output.
+pub(super) fn print(
+    write: impl FnOnce(&mut BufWriter<io::StdoutLock<'_>>) -> io::Result<()>,
+) -> Result<(), Stop> {
+    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    match write(&mut out).and_then(|()| writeln!(out)).and_then(|()| out.flush()) {
+        // A reader such as `head` has all that it wants.
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Exit::Failure.because(format!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,8 @@
+//! The command line, through the real binary and a real server.
+
+#![cfg(all(feature = "service", unix))]
+
+mod generate;
+mod remote;
+mod solve;
+mod support;
