@@ -1,10 +1,16 @@
 """Fixtures for the tests that drive the built program from outside."""
 
+import os
+import shutil
+import subprocess
+import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import httpx
 import pytest
-from server import Server
+from playwright.sync_api import expect, sync_playwright
+from server import ROOT, Server
 
 
 @pytest.fixture(scope="module")
@@ -25,3 +31,29 @@ def start_server():
     """Starts servers of the test's own, with the arguments of `Server`."""
     with ExitStack() as stack:
         yield lambda *flags, **options: stack.enter_context(Server(*flags, **options))
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Runs a command in a temporary directory, with this Python and the client. Returns its output."""
+    env = {name: value for name, value in os.environ.items() if not name.startswith("AMPDA_")}
+    env["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), env["PATH"]])
+    env["PYTHONPATH"] = str(ROOT / "clients/python/src")
+    env["no_proxy"] = "127.0.0.1"
+
+    def run(*command):
+        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=600)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """The system's Chromium."""
+    program = shutil.which("chromium")
+    assert program, "these tests need Chromium: apt-get install chromium"
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)

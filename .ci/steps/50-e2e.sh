@@ -1,0 +1,6 @@
+#!/usr/bin/env bash
+# The built program, driven by a browser, the examples and other languages' clients.
+set -euo pipefail
+
+apt_install chromium curl jq octave r-base-core r-cran-httr r-cran-jsonlite
+python -m pytest -q tests/e2e

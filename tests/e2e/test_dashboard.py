@@ -1,0 +1,292 @@
+"""The dashboard in Chromium. Every test also fails on a script error or a request to another host."""
+
+import io
+import json
+import re
+from types import SimpleNamespace
+
+import ampda
+import httpx
+import numpy as np
+import pytest
+import scipy.io
+from playwright.sync_api import expect
+from server import ROOT
+
+MARKUP = '<img src=x onerror="document.title=1"><b>bold</b> &amp;'
+MODEL = {"lam": 20, "mu": 2}
+ENDLESS = {**MODEL, "tol": 0, "max_iter": 10**9}
+RNG = np.random.default_rng(0)
+A = RNG.standard_normal((60, 128)) / np.sqrt(60)
+B = A[:, [3, 50, 99]] @ [2, -1, 1.5] + 1e-3 * RNG.standard_normal(60) + 20 * np.isin(np.arange(60), [7, 41])
+
+
+@pytest.fixture
+def visit(browser, start_server):
+    """Starts an empty server, and opens the dashboard on it."""
+    troubles = []
+    context = browser.new_context()
+
+    def visit(*flags):
+        server = start_server("--workers", "1", *flags)
+        page = context.new_page()
+        page.on("pageerror", troubles.append)
+        page.on("console", lambda line: "Content Security" in line.text and troubles.append(line.text))
+        page.on("request", lambda request: server.url in request.url or troubles.append(request.url))
+        page.goto(server.url)
+        return SimpleNamespace(server=server, page=page, client=ampda.Client(server.url))
+
+    yield visit
+    context.close()
+    assert troubles == []
+
+
+@pytest.fixture
+def site(visit):
+    return visit()
+
+
+def open_job(site, job_id):
+    site.page.goto(f"{site.server.url}/#/jobs/{job_id}")
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def series(page, title, name):
+    return page.locator(".chart", has_text=title).locator(f'[data-name="{name}"] path').last
+
+
+def figure(page, label):
+    return page.locator(".figures div", has_text=label).locator("dd")
+
+
+def rows(page):
+    return page.locator("tbody tr")
+
+
+def test_every_file_is_embedded(server, http):
+    assets = ROOT / "src/dashboard/assets"
+    for path in filter(lambda path: path.is_file(), assets.rglob("*")):
+        assert http.get(f"/assets/{path.relative_to(assets)}").content == path.read_bytes(), path
+    assert "default-src 'self'" in http.get("/").headers["Content-Security-Policy"]
+
+
+def test_the_example_runs_from_the_empty_page(site):
+    page = site.page
+    expect(page.get_by_role("heading", name="Recover a sparse signal")).to_be_visible()
+    press(page, "Run an example")
+    expect(page.locator(".badge")).to_have_text("Converged")
+
+    result = site.client.job(page.url.rsplit("/", 1)[1]).result()
+    expect(figure(page, "Nonzeros")).to_have_text(f"{len(result.support)} of 1,280")
+    for title, name in [("Objective", "Solving"), ("Relative step", "Solving"), ("Recovered x", "x")]:
+        expect(series(page, title, name)).to_have_attribute("d", re.compile(r"^M\d"))
+    assert series(page, "Residuals", "Outliers").get_attribute("d").count("M") == len(result.outliers)
+
+    page.reload()
+    expect(figure(page, "Iterations")).to_have_text(str(result.iterations))
+
+
+def test_the_curve_of_a_long_job_grows_until_it_is_cancelled(site):
+    job = site.client.submit(A, B, **ENDLESS)
+    open_job(site, job.id)
+    curve = series(site.page, "Objective", "Solving")
+    for _ in range(2):
+        expect(curve).not_to_have_attribute("d", curve.get_attribute("d"))
+    expect(figure(site.page, "Iterations")).not_to_have_text(figure(site.page, "Iterations").inner_text())
+
+    press(site.page, "Cancel")
+    expect(site.page.locator(".badge")).to_have_text("Cancelled")
+    expect(series(site.page, "Recovered x", "x")).to_be_attached()
+    assert job.result().termination == "cancelled"
+
+
+def test_markup_in_names_and_labels_is_shown_as_text(site):
+    page = site.page
+    site.client.solve(A, B, **MODEL, name=MARKUP, labels={"tag": "<i>x</i>&status=failed"})
+    page.get_by_role("link", name="tag=<i>x</i>&status=failed").click()
+    expect(page.get_by_label("Label")).to_have_value("tag=<i>x</i>&status=failed")
+    page.get_by_role("link", name=MARKUP).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
+    expect(page).to_have_title(f"{MARKUP} · ampda")
+    expect(page.locator("main :is(img, b, i)")).to_have_count(0)
+
+
+def test_the_list_is_live_and_shows_the_queue_and_the_workers(site):
+    page = site.page
+    running = site.client.submit(A, B, **ENDLESS, name="long")
+    site.client.submit(A, B, **MODEL, name="short")
+    expect(rows(page)).to_contain_text(["Queued", "Running"])
+    expect(figure(page, "Queued")).to_have_text("1")
+    expect(figure(page, "Busy workers")).to_have_text("1 of 1")
+
+    page.get_by_role("link", name="short").focus()
+    running.delete()
+    expect(rows(page)).to_have_text([re.compile("short.*Converged")])
+    expect(page.get_by_role("link", name="short")).to_be_focused()
+
+    page.get_by_role("link", name="Workers").click()
+    expect(rows(page)).to_contain_text(["0 of 1"])
+
+
+def test_filters_and_pages(site):
+    page = site.page
+    site.client.solve_many(A, [B] * 30, **MODEL, name="frame", labels={"sensor": "north"})
+    site.client.solve(A, B, **MODEL, name="single")
+    expect(rows(page).first).to_contain_text("single")
+    expect(rows(page)).to_have_count(25)
+    press(page, "Older")
+    expect(rows(page)).to_have_count(6)
+    press(page, "Newer")
+    expect(rows(page)).to_have_count(25)
+
+    page.get_by_label("Label").fill("sensor=north")
+    page.keyboard.press("Enter")
+    expect(rows(page).first).to_contain_text("frame #29")
+    page.get_by_label("Status").select_option("Failed")
+    page.reload()
+    expect(page.get_by_text("No jobs match.")).to_be_visible()
+
+
+def test_a_large_batch_is_one_bar_and_can_be_cancelled(site):
+    expect(site.page.get_by_role("button", name="Run an example")).to_be_visible()
+    model = {"lambda": 20, "mu": 2}
+    batch = {
+        "A": A.tolist(),
+        "b": [B.tolist()] * 5000,
+        "model": model,
+        "solver": {"tol": 0, "max_iter": 5000},
+    }
+    httpx.post(f"{site.server.url}/v1/batches", json=batch, timeout=120, trust_env=False).raise_for_status()
+    expect(site.page.locator(".batch")).to_contain_text("of 5,000")
+    expect(rows(site.page)).to_have_count(25)
+    press(site.page, "Cancel batch")
+    expect(site.page.locator(".batch")).to_have_count(0)
+    expect(rows(site.page).first).to_contain_text("Cancelled")
+
+
+def choose(page, label, name, content):
+    page.get_by_label(label).set_input_files({"name": name, "mimeType": "text/plain", "buffer": content})
+
+
+def test_the_form_takes_files_and_explains_a_bad_one(site):
+    page, mat = site.page, io.BytesIO()
+    scipy.io.savemat(mat, {"sensing": A, "other": np.eye(2)})
+    choose(page, "Matrix A", "lab.mat", mat.getvalue())
+    choose(page, "Measurements b", "b.csv", b"1\noops\n2\n")
+    press(page, "Solve")
+    expect(page.locator("form").get_by_role("alert")).to_contain_text(re.compile("b.csv: .*oops"))
+
+    choose(page, "Measurements b", "b.csv", "\n".join(["volts", *map(str, B)]).encode())
+    page.get_by_text("Model, bounds and arrays").click()
+    page.get_by_label("Array for A").fill("sensing")
+    page.get_by_label("Outliers to set aside").fill("2")
+    press(page, "Solve")
+    expect(page.get_by_role("heading", level=1)).to_have_text("lab.mat")
+    expect(page.locator("#notice")).to_contain_text(re.compile("b.csv.*header"))
+    expect(figure(page, "Outliers")).to_have_text("2 of 60")
+    expect(series(page, "Held-out error", "Chosen")).to_be_attached()
+
+
+def test_a_signal_is_a_curve_or_an_image(site):
+    ramp = np.tile(np.linspace(0, 1, 16), (8, 1))
+    for shape in (128, ramp.shape):
+        job = site.client.submit(ampda.identity(128), ramp.ravel(), basis=ampda.dct(shape), lam=1e4, mu=0)
+        open_job(site, job.id)
+        if shape == 128:
+            expect(series(site.page, "Signal", "Signal")).to_be_attached()
+    image = site.page.get_by_role("img", name="The signal, 8 × 16")  # noqa: RUF001
+    top_row = image.evaluate("canvas => [...canvas.getContext('2d').getImageData(0, 0, 16, 1).data]")[::4]
+    np.testing.assert_allclose(top_row, 255 * ramp[0], atol=8)
+
+
+def test_warnings_downloads_and_deletion(site):
+    page = site.page
+    result = site.client.submit(A, B, **MODEL, max_iter=2).result()
+    open_job(site, result.job_id)
+    expect(page.get_by_text(result.warnings[0]["message"])).to_be_visible()
+
+    readers = {"x.npy": np.load, "x.csv": np.loadtxt, "result.json": lambda f: json.loads(f.read_text())["x"]}
+    for name, read in readers.items():
+        with page.expect_download() as download:
+            page.get_by_role("link", name=name).click()
+        np.testing.assert_array_equal(read(download.value.path()), result.x)
+
+    press(page, "Delete")
+    press(page, "Keep it")
+    press(page, "Delete")
+    press(page, "Delete job")
+    expect(page.get_by_role("heading", name="Recover a sparse signal")).to_be_visible()
+    open_job(site, result.job_id)
+    expect(page.get_by_role("heading", name="No such job")).to_be_visible()
+
+
+def test_a_lost_connection_is_shown_and_restored(site):
+    page = site.page
+    job = site.client.submit(A, B, **ENDLESS)
+    open_job(site, job.id)
+    expect(page.locator(".badge")).to_have_text("Running")
+    site.server.stop()
+    expect(page.locator("#offline")).to_be_visible()
+    site.server.start()
+    expect(page.locator("#offline")).to_be_hidden()
+    expect(page.get_by_text("the job started again")).to_be_visible()
+    job.delete()
+    expect(page.get_by_role("heading", name="No such job")).to_be_visible()
+
+
+def test_signing_in_and_out(visit):
+    site = visit("--api-keys", "lab:the-secret-of-the-lab,guest:the-secret-of-a-guest")
+    page = site.page
+    ampda.Client(site.server.url, "the-secret-of-a-guest").solve(A, B, **MODEL, name="theirs")
+    page.get_by_label("API key").fill("wrong")
+    press(page, "Sign in")
+    expect(page.locator("form").get_by_role("alert")).to_contain_text("key")
+    page.get_by_label("API key").fill("the-secret-of-the-lab")
+    press(page, "Sign in")
+    expect(page.locator("#key-name")).to_have_text("lab")
+
+    ampda.Client(site.server.url, "the-secret-of-the-lab").solve(A, B, **MODEL, name="ours")
+    expect(rows(page)).to_contain_text(["ours"])
+    expect(rows(page)).to_have_count(1)
+    assert page.evaluate("[document.cookie, localStorage.length, sessionStorage.length]") == ["", 0, 0]
+
+    press(page, "Sign out")
+    expect(page.get_by_label("API key")).to_be_visible()
+    page.reload()
+    expect(page.get_by_label("API key")).to_be_focused()
+
+
+def test_the_keyboard_is_enough(site):
+    page = site.page
+    expect(page.get_by_role("button", name="Run an example")).to_be_visible()
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("link", name="result.json")).to_be_visible()
+    for _ in ("x.csv", "x.npy", "result.json", "Delete", "the chart of x"):
+        page.keyboard.press("Tab")
+    page.keyboard.press("ArrowRight")
+    first = site.client.job(page.url.rsplit("/", 1)[1]).result().support[0]
+    expect(page.locator(".readout").first).to_contain_text(f"index {first}: ")
+
+
+def test_every_page_fits_a_phone_and_has_a_dark_form(site):
+    page = site.page
+    result = site.client.solve(A, B, name="n" * 200, labels={"key": "v" * 100})
+    page.set_viewport_size({"width": 360, "height": 740})
+    for address, last in [
+        ("/", "td"),
+        ("/new", "form"),
+        ("/workers", "td"),
+        (f"/jobs/{result.job_id}", ".marks"),
+    ]:
+        page.goto(f"{site.server.url}/#{address}")
+        expect(page.locator(last).first).to_be_attached()
+        overflow = "boxes => boxes.filter(box => box.scrollWidth > box.clientWidth).map(box => box.className)"
+        assert page.locator("html, .card").evaluate_all(overflow) == [], address
+
+    light = page.locator("body").evaluate("body => getComputedStyle(body).backgroundColor")
+    page.emulate_media(color_scheme="dark")
+    expect(page.locator("body")).not_to_have_css("background-color", light)
