@@ -74,6 +74,8 @@ pub(crate) struct Webhook {
 pub(crate) enum MatrixForm {
     Rows(Vec<Vec<f64>>),
     Typed(TypedMatrix),
+    Product(ProductOperator),
+    Hstack(HstackOperator),
 }
 
 #[derive(Serialize, ToSchema)]
@@ -115,18 +117,38 @@ pub(crate) enum TypedMatrix {
     /// Convolution of a signal of `size` samples with `kernel`.
     #[schema(title = "ConvolutionOperator")]
     Convolution { size: usize, kernel: Vec<f64>, mode: Option<ConvolutionOutput> },
-    /// The product of the factors as written, left to right.
-    #[schema(title = "ProductOperator")]
-    Product {
-        #[schema(no_recursion)]
-        factors: Vec<MatrixForm>,
-    },
-    /// Blocks side by side.
-    #[schema(title = "HstackOperator")]
-    HStack {
-        #[schema(no_recursion)]
-        blocks: Vec<MatrixForm>,
-    },
+}
+
+// Client generators can follow a cycle through a named object, but not through a union.
+
+/// The product of the factors as written, left to right.
+#[derive(Serialize, ToSchema)]
+pub(crate) struct ProductOperator {
+    #[schema(inline)]
+    r#type: ProductTag,
+    #[schema(no_recursion)]
+    factors: Vec<MatrixForm>,
+}
+
+/// Blocks side by side.
+#[derive(Serialize, ToSchema)]
+pub(crate) struct HstackOperator {
+    #[schema(inline)]
+    r#type: HstackTag,
+    #[schema(no_recursion)]
+    blocks: Vec<MatrixForm>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+enum ProductTag {
+    Product,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+enum HstackTag {
+    Hstack,
 }
 
 /// Whether the values come row by row (the default) or column by column.
