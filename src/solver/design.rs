@@ -1,10 +1,10 @@
 //! The matrix as the methods see it: its columns scaled, and reached a few at a time.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 
 use super::validate::invalid;
 use super::{InvalidProblem, columns};
-use crate::linalg::kernels::max_abs;
+use crate::linalg::kernels::{dot, max_abs};
 use crate::linalg::{Dense, Matrix, Sketch, Storage};
 
 /// A matrix with fewer entries stays in a core's own cache, where a sketch gains nothing.
@@ -12,6 +12,7 @@ const SKETCH_FROM: usize = 1 << 16;
 /// A transform's cost for each entry of its input and output, in dense multiplications.
 const IMPLICIT_COST: f64 = 30.0;
 const SPARSE_COST: f64 = 6.0;
+const WIDTH_SAMPLE: usize = 6;
 
 pub(super) struct Design {
     a: Matrix,
@@ -23,6 +24,7 @@ pub(super) struct Design {
     pub norms: Vec<f64>,
     sketched: bool,
     pub threads: usize,
+    narrowest: OnceCell<f64>,
     passes: Cell<usize>,
     buffers: RefCell<Buffers>,
 }
@@ -76,6 +78,7 @@ impl Design {
             gain,
             norms,
             threads,
+            narrowest: OnceCell::new(),
             passes: Cell::new(1),
             buffers,
         })
@@ -101,6 +104,28 @@ impl Design {
     /// The unscaled matrix, if it is dense.
     pub fn dense(&self) -> Option<&Dense> {
         if let Storage::Dense(dense) = self.a.storage() { Some(dense) } else { None }
+    }
+
+    /// The column that carries the most of A·x.
+    pub fn heaviest(&self, x: &[f64]) -> usize {
+        let weight = |j: usize| x[j].abs() * self.norms[j];
+        (0..x.len())
+            .filter(|&j| x[j] != 0.0)
+            .fold(0, |best, j| if weight(j) > weight(best) { j } else { best })
+    }
+
+    /// Over how many rows the narrowest of a few sampled columns spreads its energy.
+    pub fn narrowest_column(&self) -> f64 {
+        *self.narrowest.get_or_init(|| {
+            let mut column = vec![0.0; self.rows()];
+            let sample = (0..self.cols()).step_by(self.cols().div_ceil(WIDTH_SAMPLE));
+            let widths = sample.map(|j| {
+                self.combine(&[j], &[1.0], &mut column);
+                column.iter_mut().for_each(|a| *a *= *a);
+                column.iter().sum::<f64>().powi(2) / dot(&column, &column)
+            });
+            widths.fold(f64::INFINITY, f64::min)
+        })
     }
 
     pub fn has_cheap_columns(&self) -> bool {

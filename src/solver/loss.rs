@@ -19,6 +19,8 @@ pub(super) struct Loss<'a> {
     /// The residual times the weights.
     kept: Vec<f64>,
     outliers: Largest,
+    /// See [`Self::soften`].
+    cap: f64,
 }
 
 impl<'a> Loss<'a> {
@@ -35,6 +37,7 @@ impl<'a> Loss<'a> {
             weights,
             kept: vec![0.0; b.len()],
             outliers: Largest::default(),
+            cap: 0.0,
         }
     }
 
@@ -50,6 +53,7 @@ impl<'a> Loss<'a> {
         }
         self.trim();
         self.centre();
+        self.cap_outliers();
     }
 
     /// Moves by a step that changes A·x by `change`.
@@ -60,6 +64,27 @@ impl<'a> Loss<'a> {
         }
         if self.trim() {
             self.centre();
+        }
+        self.cap_outliers();
+    }
+
+    /// Lets each outlier still pull, as under Huber's loss: as hard as a residual of `cap`, or as the largest
+    /// that is kept if that is less.
+    pub fn soften(&mut self, cap: f64) {
+        self.cap = cap;
+        self.trim();
+        self.cap_outliers();
+    }
+
+    fn cap_outliers(&mut self) {
+        if !self.is_soft() {
+            return;
+        }
+        let cap = max_abs(&self.kept).min(self.cap);
+        self.outliers.indices().for_each(|i| self.kept[i] = cap.copysign(self.residual[i]));
+        if self.intercept.is_some() {
+            // The intercept follows the kept rows, so moving them also moves it, and with it the outliers.
+            axpy(-self.kept.iter().sum::<f64>() / self.rows() as f64, &self.weights, &mut self.kept);
         }
     }
 
@@ -123,9 +148,23 @@ impl<'a> Loss<'a> {
         );
     }
 
-    /// dist²(Ax − b, S_mu)
+    /// An upper bound on the loss's second derivative along a step that changes A·x by `v`.
+    pub fn curvature(&self, v: &[f64], scratch: &mut [f64]) -> f64 {
+        self.project(v, scratch);
+        if self.is_soft() {
+            let mean = self.mean(v);
+            self.outliers.indices().for_each(|i| scratch[i] = v[i] - mean);
+        }
+        dot(scratch, scratch)
+    }
+
+    /// dist²(Ax − b, S_mu), unless the loss is soft.
     pub fn squares(&self) -> f64 {
         dot(&self.kept, &self.kept)
+    }
+
+    pub fn is_soft(&self) -> bool {
+        self.cap > 0.0
     }
 
     /// The residual with the outliers zeroed. Its product with Aᵀ is (∇h1 − z)/lambda.

@@ -11,7 +11,16 @@ const THRESHOLD: f64 = 1e-15;
 /// No residual is known better than this, relative to the measurements.
 const NOISE_FLOOR: f64 = 1e-11;
 const PRUNING_ROUNDS: usize = 6;
-const MAX_ITER: usize = 2_000;
+
+/// How far a refit is taken.
+#[derive(Clone, Copy)]
+pub(super) struct Effort {
+    /// The largest cosine left between the residual and a column of the support.
+    pub cosine: f64,
+    pub max_iter: usize,
+}
+
+const THOROUGH: Effort = Effort { cosine: 1e-9, max_iter: 2_000 };
 
 pub(super) struct Refitted {
     pub point: Point,
@@ -20,7 +29,7 @@ pub(super) struct Refitted {
     pub outliers: Vec<usize>,
 }
 
-/// The refit of a finished solve, unless there is nothing to refit or no time left.
+/// The refit of a finished solve, unless there is nothing to refit or it cannot be finished.
 pub(super) fn refit_outcome(
     data: &Data,
     setting: &Setting<'_>,
@@ -29,36 +38,39 @@ pub(super) fn refit_outcome(
 ) -> Option<Refitted> {
     monitor.phase = Phase::Aside;
     (outcome.termination != Termination::NoSignal)
-        .then(|| refit(data, setting, &outcome.point, 1e-9, monitor))?
+        .then(|| refit(data, setting, &outcome.point, THOROUGH, monitor))?
 }
 
-/// Refits the support of `point`, dropping the entries that noise alone would explain, until the residual's
-/// cosine with every column is under `cosine`. `None` if it is interrupted.
+/// Refits the support of `point`, dropping the entries that noise alone would explain.
+/// `None` if it is interrupted, or if the support is too ill-determined to settle within the effort.
 pub(super) fn refit(
     data: &Data,
     setting: &Setting<'_>,
     point: &Point,
-    cosine: f64,
+    effort: Effort,
     monitor: &mut Monitor<'_>,
 ) -> Option<Refitted> {
     let least_squares = Setting { denominator: Denominator::One, ..*setting };
     let mut set = WorkingSet::new(data, &least_squares, point);
     let mut x = point.x.clone();
     let size = set.x.iter().zip(&set.squares).map(|(x, square)| x * x * square).sum::<f64>().sqrt();
-    let mut inner = Inner::new(MAX_ITER);
+    let mut inner = Inner::new(effort.max_iter);
     for round in (0..PRUNING_ROUNDS).take_while(|_| size > 0.0) {
         let weakest = set.squares.iter().copied().filter(|&square| square > 0.0).fold(1.0, f64::min).sqrt();
         set.lambda = (THRESHOLD * size * weakest).recip();
         set.correlate();
         set.assess();
         let residual = set.loss.squares().sqrt().max(1e-4 * size);
-        let violation = set.lambda * weakest * (cosine * residual).max(NOISE_FLOOR * 1e-2 * size);
+        let violation = set.lambda * weakest * (effort.cosine * residual).max(NOISE_FLOOR * 1e-2 * size);
         let accuracy = Accuracy { violation, relative_step: f64::INFINITY };
-        while inner.solve(&mut set, accuracy, monitor) == Exit::Unfinished {}
-        set.store(&mut x);
-        if monitor.interrupted().is_some() {
+        let mut exit = Exit::Unfinished;
+        while exit == Exit::Unfinished {
+            exit = inner.solve(&mut set, accuracy, monitor);
+        }
+        if let Exit::Limit(_) = exit {
             return None;
         }
+        set.store(&mut x);
         if round + 1 == PRUNING_ROUNDS || !prune(&set, size, &mut x) {
             break;
         }

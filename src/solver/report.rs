@@ -29,6 +29,13 @@ pub(super) fn solution(
     warnings.extend(warnings::about(data, &setting, &outcome, model.lambda.is_some()));
 
     let has_signal = outcome.termination != Termination::NoSignal;
+    if choice.refit && has_signal && refitted.is_none() && monitor.interrupted().is_none() {
+        warnings.push(warnings::warning(
+            "refit_failed",
+            "The measurements do not determine least squares on this support, so x is the model's own \
+             solution. Lower lambda for a smaller support, or set refit to false.",
+        ));
+    }
     let ratio =
         Ratio::at(setting.denominator, &outcome.point.x).value() * data.objective_unit(setting.denominator);
     let misfit = data.unit * norm_without(&outcome.residual, &outcome.outliers);

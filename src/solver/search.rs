@@ -4,7 +4,7 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::index::sample;
 
-use super::accelerated::{self, Goal};
+use super::accelerated::{self, Goal, gentle_start};
 use super::algorithm::Step;
 use super::data::{Data, Outcome, Point, Setting};
 use super::monitor::{Monitor, Phase, Report};
@@ -94,7 +94,11 @@ impl Search<'_, '_> {
             }
         }
         match start::cold(data, setting) {
-            Some(cold) => self.descend(cold, 0.0),
+            Some(cold) if options.method == Method::Paper => self.descend(cold, 0.0),
+            Some(cold) => {
+                let (start, least_lambda) = gentle_start(data, setting, (cold, 0.0), self.monitor);
+                self.descend(start, least_lambda)
+            }
             None => start::no_signal(data, setting),
         }
     }
@@ -156,8 +160,7 @@ impl Search<'_, '_> {
 /// Whether the column that carries the most of `x` nearly repeats another.
 fn is_coherent(data: &Data, x: &[f64]) -> bool {
     let (design, norms) = (&data.design, &data.design.norms);
-    let weight = |j: usize| x[j].abs() * norms[j];
-    let heaviest = (0..x.len()).fold(0, |best, j| if weight(j) > weight(best) { j } else { best });
+    let heaviest = design.heaviest(x);
     let (mut column, mut overlaps) = (vec![0.0; design.rows()], vec![0.0; design.cols()]);
     design.combine(&[heaviest], &[1.0], &mut column);
     design.survey(&column, &mut overlaps);

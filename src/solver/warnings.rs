@@ -1,9 +1,10 @@
 //! What looks wrong with an answer, and what to change.
 
 use super::accelerated::growth;
-use super::data::{Data, Outcome, Setting};
+use super::data::{Data, Outcome, Point, Setting};
 use super::ratio::Denominator;
 use super::{Termination, Warning};
+use crate::linalg::kernels::norm;
 
 /// A fit that uses this share of the measurements' freedom has little left to tell signal from noise.
 const CROWDED: f64 = 0.6;
@@ -24,13 +25,14 @@ pub(super) fn about(
     let is_open = data.lower.iter().chain(&data.upper).any(|bound| bound.is_infinite());
     let unbounded = is_open
         && setting.denominator != Denominator::One
-        && growth(data, setting, &outcome.point.x) > SUSPECT_GROWTH;
+        && (growth(data, setting, &outcome.point.x) > SUSPECT_GROWTH
+            || is_inflated(data, setting, &outcome.point));
     let mut warnings = Vec::new();
     if unbounded {
         warnings.push(warning(
             "unbounded",
-            "x has grown far beyond the size of b, along a direction that A hardly sees, so the model may have \
-             no minimum. Set finite bounds, or use the l1 model.",
+            "x has grown far beyond the size of b, along a direction that the kept measurements hardly see, so \
+             the model may have no minimum. Set finite bounds, lower mu, or use the l1 model.",
         ));
     }
     if !(unbounded && outcome.termination == Termination::Stalled) {
@@ -40,6 +42,20 @@ pub(super) fn about(
         warnings.extend(about_lambda(data, setting, outcome));
     }
     warnings
+}
+
+/// Whether one entry dwarfs the measurements because the rows that would hold it back are set aside. A ratio
+/// falls as such an entry grows.
+pub(super) fn is_inflated(data: &Data, setting: &Setting<'_>, point: &Point) -> bool {
+    let (design, j) = (&data.design, data.design.heaviest(&point.x));
+    let size = (point.x[j] * design.norms[j]).abs();
+    if (size / 2.0).powi(2) <= data.loss_at(setting, &data.origin()).squares() {
+        return false;
+    }
+    let (mut column, mut seen) = (vec![0.0; design.rows()], vec![0.0; design.rows()]);
+    design.combine(&[j], &point.x[j..=j], &mut column);
+    data.loss_at(setting, point).project(&column, &mut seen);
+    norm(&seen) < size / 2.0
 }
 
 fn about_termination(outcome: &Outcome) -> Option<Warning> {

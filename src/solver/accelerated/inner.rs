@@ -9,6 +9,7 @@ use crate::solver::monitor::{Monitor, Report};
 
 /// After this many steps the set is surveyed again, in case it is the wrong one to labour over.
 const STEPS_PER_SET: usize = 100;
+const SOFT_STEPS: usize = 12;
 /// A Newton step is taken once the cheap steps on a set have cost this many times its price...
 const FIRST_PATIENCE: f64 = 2.0;
 /// ...and far sooner on a problem that has needed one before.
@@ -54,7 +55,7 @@ impl Inner {
         let (data, denominator) = (set.data, set.ratio.denominator);
         let lambda = data.outward_lambda(set.lambda, denominator);
         self.conjugate.restart(set);
-        for _ in 0..STEPS_PER_SET {
+        for _ in 0..if set.loss.is_soft() { SOFT_STEPS } else { STEPS_PER_SET } {
             let step = self.step(set, accuracy, monitor);
             let stuck = step.is_none();
             let step = step.unwrap_or(Step { relative: 0.0, size: 0.0 });

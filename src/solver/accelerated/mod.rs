@@ -7,10 +7,12 @@ mod conjugate;
 mod inner;
 mod newton;
 mod set;
+mod warm_up;
 
 pub(super) use inner::{Accuracy, Exit, Inner};
 pub(super) use newton::newton_limit;
 pub(super) use set::WorkingSet;
+pub(super) use warm_up::gentle_start;
 
 use super::Termination;
 use super::data::{Data, Outcome, Point, Setting};
@@ -21,6 +23,8 @@ use crate::linalg::kernels::norm;
 
 /// Each stage admits the columns whose correlation is at least this share of the largest.
 const STAGE: f64 = 0.3;
+/// A stage within this factor of the caller's lambda is skipped.
+const NEAR: f64 = 1.5;
 /// Columns this near to entering join the set too, which saves the round that would find them later.
 const NEARLY: f64 = 0.8;
 /// While the set is unsettled, its violations need only fall to this share of the newcomers'.
@@ -109,7 +113,10 @@ impl<'a> Descent<'a> {
         let (mut idle_rounds, mut watched_size) = (0, 1e3 * self.set.ratio.f.max(1.0));
         self.survey();
         loop {
-            let outside = self.regroup();
+            let largest = self.largest_gain();
+            let next = self.next_stage(largest);
+            self.set.lambda = if NEAR * next < self.setting.lambda { next } else { self.setting.lambda };
+            let outside = self.regroup(largest);
             let last_stage = self.set.lambda == self.setting.lambda;
             let is_tight = last_stage && outside <= SETTLED.max(goal.stationarity);
             let loose = Accuracy { violation: LOOSE * outside.max(1.0), relative_step: f64::INFINITY };
@@ -168,14 +175,18 @@ impl<'a> Descent<'a> {
         if self.setting.denominator.spare(self.set.ratio.nonzeros) > 0 { 0.0 } else { 1.0 }
     }
 
-    /// Starts the next stage and chooses its set. Returns the largest violation among the zeros.
-    fn regroup(&mut self) -> f64 {
-        let (design, g, nonzeros) = (&self.set.data.design, self.set.ratio.g, self.set.ratio.nonzeros);
-        let largest =
-            self.gains().fold(0.0, |largest, (gain, _)| if gain > largest { gain } else { largest });
-        let next = (STAGE * largest * g).recip().max(self.set.lambda);
-        self.set.lambda = if 1.5 * next < self.setting.lambda { next } else { self.setting.lambda };
+    fn largest_gain(&self) -> f64 {
+        self.gains().fold(0.0, |largest, (gain, _)| if gain > largest { gain } else { largest })
+    }
 
+    /// The lambda that admits the columns whose gain is near the `largest`.
+    fn next_stage(&self, largest: f64) -> f64 {
+        (STAGE * largest * self.set.ratio.g).recip().max(self.set.lambda)
+    }
+
+    /// Chooses the set for the current stage. Returns the largest violation among the zeros.
+    fn regroup(&mut self, largest: f64) -> f64 {
+        let (design, g, nonzeros) = (&self.set.data.design, self.set.ratio.g, self.set.ratio.nonzeros);
         let (weight, spare) = (g * self.set.lambda, self.setting.denominator.spare(nonzeros));
         let least_gain = if spare > 0 { (NEARLY / weight).min(STAGE * largest) } else { NEARLY / weight };
         let room =
@@ -213,7 +224,7 @@ impl<'a> Descent<'a> {
             design.dots(&doubtful, self.set.loss.kept(), &mut exact);
             doubtful.iter().zip(exact).for_each(|(&j, exact)| self.correlations[j] = exact);
         }
-        weight * self.gains().fold(0.0, |largest, (gain, _)| gain.max(largest))
+        weight * self.largest_gain()
     }
 
     /// Computes the stationarity after a survey. Returns it, and the violation that remains if zeros may

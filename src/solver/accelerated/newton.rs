@@ -27,10 +27,10 @@ fn entrants(set: &WorkingSet<'_>) -> usize {
     (set.x.len() - set.ratio.nonzeros).min(32 + set.ratio.nonzeros / 4)
 }
 
-/// How many conjugate steps cost as much as one of these. Infinite where it would be too large.
+/// How many conjugate steps cost as much as one of these. Infinite where it cannot be taken.
 pub(super) fn price(set: &WorkingSet<'_>) -> f64 {
     let (design, size) = (&set.data.design, set.ratio.nonzeros + entrants(set));
-    if size > newton_limit(design.rows(), design.cols()) {
+    if size > newton_limit(design.rows(), design.cols()) || set.loss.is_soft() {
         return f64::INFINITY;
     }
     let rows = design.rows() as f64;

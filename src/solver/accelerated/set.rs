@@ -132,8 +132,7 @@ impl<'a> WorkingSet<'a> {
 
     /// The loss's second derivative along a step that changes A·x by `self.change`.
     pub fn loss_curvature(&mut self) -> f64 {
-        self.loss.project(&self.change, &mut self.projected);
-        self.lambda * dot(&self.projected, &self.projected)
+        self.lambda * self.loss.curvature(&self.change, &mut self.projected)
     }
 
     /// Moves to `trial` if an upper bound on F falls enough there, and then returns the relative step.

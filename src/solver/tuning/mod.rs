@@ -1,14 +1,15 @@
 //! Choosing lambda, mu, k and the refit by how well they predict held-out measurements.
 
+mod curve;
+mod outliers;
 mod path;
 mod score;
 
-use path::{EXACT, Validator, Winner, first_lambda};
-use score::{Census, trimmed_rms};
+use path::{Validator, Winner, first_lambda};
 
 use super::data::{Data, Point, Setting};
 use super::monitor::{Monitor, Phase};
-use super::ratio::Denominator;
+use super::ratio::{Denominator, Ratio};
 use super::warnings::warning;
 use super::{Candidate, ModelKind, Problem, Refit, Warning};
 
@@ -16,13 +17,6 @@ use super::{Candidate, ModelKind, Problem, Refit, Warning};
 const VALIDATE_FROM: usize = 8;
 /// With fewer than this, validation is mostly luck.
 const TRUST_FROM: usize = 20;
-/// The share of the rows that the first pass sets aside, before anything is known of the outliers.
-const PILOT_SHARE: f64 = 0.2;
-const MU_ROUNDS: usize = 4;
-/// Suspect rows with less energy than this, relative to the noise, do little harm either way.
-const HARMLESS: f64 = 0.25;
-/// A score this much lower than another settles which is right.
-const DECISIVE: f64 = 0.9;
 /// A model that leaves this much of the held-out measurements has explained little.
 const UNEXPLAINED: f64 = 0.7;
 /// Where nothing can be validated, lambda is this many times that at which a second column enters.
@@ -89,21 +83,30 @@ impl Tuner<'_, '_> {
         self.validator.trials[winner.trial].score
     }
 
+    /// The best trial under the caller's choice of refit, or without one if none can be finished.
+    fn path(&mut self, denominator: Denominator, mu: usize, lambda: Option<f64>) -> Option<Winner> {
+        let winner = self.validator.path(denominator, mu, lambda, self.refit);
+        winner.or_else(|| self.validator.path(denominator, mu, lambda, Refit::Never))
+    }
+
     /// Settles mu first, then k, each with its best lambda.
     fn search(&mut self, mu: Option<usize>, lambda: Option<f64>, needs_k: bool) -> Option<Winner> {
         let wanted = self.choice.setting.denominator;
-        // L1/L2 stands in while k is unknown.
-        let scout = if needs_k { Denominator::Euclidean } else { wanted };
+        // The convex model scouts ahead, since it has no local minima to mislead it.
         let scouted = match mu {
-            None => self.settle_mu(scout),
-            Some(mu) if needs_k => self.validator.path(scout, mu, None, Refit::Auto),
-            Some(mu) => return self.validator.path(wanted, mu, lambda, self.refit),
+            None => outliers::settle_mu(&mut self.validator).map(|(winner, doubt)| {
+                self.choice.warnings.extend(doubt);
+                winner
+            }),
+            Some(mu) if lambda.is_some() && !needs_k => return self.path(wanted, mu, lambda),
+            Some(mu) => self.validator.path(Denominator::One, mu, None, Refit::Auto),
         }?;
         let found = &self.validator.trials[scouted.trial];
         let (mu, nonzeros) = (found.setting.mu, found.nonzeros);
-        if !needs_k && lambda.is_none() && self.refit == Refit::Auto {
+        if wanted == Denominator::One && lambda.is_none() && self.refit == Refit::Auto {
             return Some(scouted);
         }
+        self.validator.resume_from(&scouted);
 
         let mut denominators = vec![wanted];
         if needs_k {
@@ -113,61 +116,8 @@ impl Tuner<'_, '_> {
             denominators.dedup();
         }
         let winners: Vec<Winner> =
-            denominators.into_iter().filter_map(|g| self.validator.path(g, mu, lambda, self.refit)).collect();
+            denominators.into_iter().filter_map(|g| self.path(g, mu, lambda)).collect();
         winners.into_iter().min_by(|a, b| self.score(a).total_cmp(&self.score(b))).or(Some(scouted))
-    }
-
-    /// Alternates between fitting with some mu and counting the held-out errors that stand out.
-    fn settle_mu(&mut self, denominator: Denominator) -> Option<Winner> {
-        let mut mu = (PILOT_SHARE * self.data.b.len() as f64) as usize;
-        let Some(mut winner) = self.validator.path(denominator, mu, None, Refit::Auto) else {
-            // The pilot set aside all of a signal that touches few rows.
-            return self.validator.path(denominator, 0, None, Refit::Auto);
-        };
-        let mut census = self.census(&winner);
-        for _ in 0..MU_ROUNDS {
-            let next = self.mu_for(census.suspect);
-            if (next..=next + next / 20).contains(&mu) {
-                break;
-            }
-            let Some(refined) = self.validator.path(denominator, next, None, Refit::Auto) else { break };
-            (mu, winner) = (next, refined);
-            census = self.census(&winner);
-        }
-        if census.grey_energy <= HARMLESS || self.validator.interrupted() {
-            return Some(winner);
-        }
-
-        // The suspects short of gross may be peaks of the signal itself. If so, they predict one another.
-        let fewer = self.mu_for(census.gross);
-        let rival = self.validator.path(denominator, fewer, None, Refit::Auto);
-        let Some(rival) = rival.filter(|_| !self.validator.interrupted()) else { return Some(winner) };
-        let score = |winner: &Winner, trimmed| trimmed_rms(&winner.errors, trimmed);
-        let with_suspects = score(&rival, census.gross) / score(&winner, census.gross);
-        let without_suspects = score(&winner, census.suspect) / score(&rival, census.suspect);
-        if with_suspects < DECISIVE {
-            return Some(rival);
-        }
-        if with_suspects < 1.0 || without_suspects > DECISIVE {
-            let message = format!(
-                "Between {fewer} and {mu} measurements look wrong, and the data do not settle which: some may be \
-                 peaks of the signal that the basis describes poorly. Give mu if you know it, or try another basis."
-            );
-            self.choice.warnings.push(warning("doubtful_mu", message));
-        }
-        Some(winner)
-    }
-
-    fn census(&self, winner: &Winner) -> Census {
-        let mu = self.validator.trials[winner.trial].setting.mu;
-        Census::of(&winner.errors, 100.0 * EXACT * self.validator.null_score(mu))
-    }
-
-    /// The mu that covers all rows, when `count` of the held-out ones are outliers.
-    fn mu_for(&self, count: usize) -> usize {
-        let share = self.validator.held_out_rows() as f64 / self.data.b.len() as f64;
-        let covered = count as f64 + 2.0 * (count as f64 * (1.0 - share)).sqrt();
-        ((covered / share).round() as usize).min(self.data.b.len() / 2)
     }
 
     fn into_choice(self, winner: Option<Winner>, given_lambda: Option<f64>) -> Choice {
@@ -192,12 +142,20 @@ impl Tuner<'_, '_> {
             (tried @ Denominator::Largest(_), _) => tried,
             (_, wanted) => wanted,
         };
-        let lambda = given_lambda.unwrap_or(trial.setting.lambda);
+        let g = |denominator| Ratio::at(denominator, &winner.fit.x).g;
+        let same_threshold = trial.setting.lambda * (g(trial.setting.denominator) / g(denominator));
+        let lambda = given_lambda.unwrap_or(if same_threshold.is_normal() {
+            same_threshold
+        } else {
+            trial.setting.lambda
+        });
         choice.setting = Setting { denominator, lambda, ..trial.setting };
         choice.refit |= trial.refit && refit == Refit::Auto;
         choice.best_fit =
             Some(winner.fit).filter(|fit| fit.x.iter().any(|&x| x != 0.0) || denominator == Denominator::One);
-        let left = trial.score / validator.null_score(trial.setting.mu);
+        let alike = validator.trials.iter().filter(|other| other.setting.mu == trial.setting.mu);
+        let left = alike.fold(trial.score, |best, other| best.min(other.score))
+            / validator.null_score(trial.setting.mu);
         if left > UNEXPLAINED && given_lambda.is_none() && !validator.interrupted() {
             let message = format!(
                 "The best fit still misses held-out measurements by {:.0}% of their size, so no sparse x explains \

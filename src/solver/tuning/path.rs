@@ -4,23 +4,27 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 
+use super::curve::Curve;
 use super::score::trimmed_rms;
-use crate::solver::accelerated::{Goal, descend};
+use crate::linalg::kernels::max_abs;
+use crate::solver::accelerated::{Goal, descend, gentle_start};
 use crate::solver::algorithm::Step;
 use crate::solver::data::{Data, Point, Setting};
 use crate::solver::monitor::{Monitor, Report};
 use crate::solver::ratio::{Denominator, Ratio};
-use crate::solver::refit::refit;
+use crate::solver::refit::{Effort, refit};
+use crate::solver::warnings::is_inflated;
 use crate::solver::{Refit, Termination, start};
 
 const GOAL: Goal = Goal { tol: 3e-3, stationarity: 0.1, max_iter: 300 };
-const REFIT_COSINE: f64 = 1e-3;
+const EFFORT: Effort = Effort { cosine: 1e-3, max_iter: 120 };
 const LAMBDA_FACTOR: f64 = 2.0;
+const RUN_UP: f64 = 8.0;
 const MAX_LAMBDAS: usize = 64;
-/// The path ends after this many lambdas that grew the support and predicted no better.
-const PATIENCE: usize = 3;
-/// A score must fall by this share to count as better.
-const PROGRESS: f64 = 2e-3;
+/// Ratios of scores.
+const CLEAR_LEAD: f64 = 0.9;
+const NEAR_TIE: f64 = 1.03;
+const REFIT_MARGIN: f64 = 1.06;
 /// Relative to the size of b, a prediction this good is exact.
 pub(super) const EXACT: f64 = 1e-8;
 /// Enough held-out rows to rank candidates; a larger problem needs fewer folds to have them.
@@ -51,6 +55,8 @@ pub(super) struct Validator<'a, 'm> {
     monitor: &'a mut Monitor<'m>,
     folds: Vec<Vec<usize>>,
     pub trials: Vec<Trial>,
+    /// The latest path's best setting, and its fit on one fold.
+    latest: Option<(Setting<'static>, Point)>,
 }
 
 /// What all folds made of one lambda.
@@ -76,7 +82,7 @@ impl<'a, 'm> Validator<'a, 'm> {
         let count = FOLDS.min(rows);
         let used = (ENOUGH_ROWS * count).div_ceil(rows).min(count);
         let folds = (0..used).map(|fold| order.iter().copied().skip(fold).step_by(count).collect()).collect();
-        Self { data, monitor, folds, trials: Vec::new() }
+        Self { data, monitor, folds, trials: Vec::new(), latest: None }
     }
 
     pub fn held_out_rows(&self) -> usize {
@@ -84,10 +90,17 @@ impl<'a, 'm> Validator<'a, 'm> {
     }
 
     /// How many held-out rows may be outliers, when `mu` of all the rows are.
-    pub fn outliers_held_out(&self, mu: usize) -> usize {
+    fn outliers_held_out(&self, mu: usize) -> usize {
         let share = self.held_out_rows() as f64 / self.data.b.len() as f64;
         let expected = mu as f64 * share;
         ((expected + 3.0 * (expected * (1.0 - share)).sqrt()).round() as usize).min(mu)
+    }
+
+    /// The mu that covers all rows, when `count` of the held-out ones are outliers.
+    pub fn mu_for(&self, count: usize) -> usize {
+        let share = self.held_out_rows() as f64 / self.data.b.len() as f64;
+        let covered = count as f64 + 2.0 * (count as f64 * (1.0 - share)).sqrt();
+        ((covered / share).round() as usize).min(self.data.b.len() / 2)
     }
 
     /// The score of predicting nothing but the intercept.
@@ -106,54 +119,69 @@ impl<'a, 'm> Validator<'a, 'm> {
         denominator: Denominator,
         mu: usize,
         lambda: Option<f64>,
-        refit: Refit,
+        policy: Refit,
     ) -> Option<Winner> {
         let mut setting = Setting { denominator, lambda: 1.0, mu, held_out: &[] };
-        setting.lambda = lambda.or_else(|| first_lambda(self.data, &setting))?;
+        setting.lambda = lambda.or_else(|| self.lowest_lambda(&setting))?;
         let (exact, trimmed) = (EXACT * self.null_score(mu), self.outliers_held_out(mu));
+        let (rows, cols) = (self.data.b.len() - mu, self.data.design.cols());
         let mut fits = vec![None; self.folds.len()];
         let mut winner: Option<Winner> = None;
-        let (mut best, mut best_nonzeros, mut misses) = ([f64::INFINITY; 2], 0, 0.0);
+        // The model's own solutions, and their refits.
+        let mut curves = [Curve::new(policy != Refit::Always), Curve::new(policy != Refit::Never)];
         for _ in 0..if lambda.is_some() { 1 } else { MAX_LAMBDAS } {
-            let Some(pools) = self.validate(&setting, refit, &mut fits) else { break };
-            let nonzeros = pools[0].nonzeros.div_ceil(self.folds.len());
-            let mut improved = false;
-            for (is_refit, pool) in [false, true].into_iter().zip(pools) {
-                if pool.errors.is_empty() || (refit == Refit::Always && !is_refit) {
+            let Some(pools) = self.validate(&setting, curves[1].is_open(), &mut fits) else { break };
+            let support = pools[0].nonzeros.div_ceil(self.folds.len());
+            for ((refit, pool), curve) in [false, true].into_iter().zip(pools).zip(&mut curves) {
+                if pool.errors.is_empty() {
+                    curve.close();
+                }
+                if !curve.is_open() {
                     continue;
                 }
                 let score = trimmed_rms(&pool.errors, trimmed);
-                improved |= score < (1.0 - PROGRESS) * best[usize::from(is_refit)];
-                best[usize::from(is_refit)] = best[usize::from(is_refit)].min(score);
-                if winner.as_ref().is_none_or(|winner| score < (1.0 - 1e-4) * self.trials[winner.trial].score)
+                curve.extend(score, support, (rows, cols));
+                if winner.as_ref().is_none_or(|best| replaces(&self.trials[best.trial], refit, score, curve))
                 {
                     let fit = fits.iter().flatten().next().cloned().unwrap_or_else(|| self.data.origin());
                     winner = Some(Winner { trial: self.trials.len(), errors: pool.errors, fit });
                 }
                 let nonzeros = pool.nonzeros.div_ceil(self.folds.len());
-                self.trials.push(Trial { setting, refit: is_refit, nonzeros, score });
+                self.trials.push(Trial { setting, refit, nonzeros, score });
             }
-
-            // A plateau on which the support stands still may yet end in a fall, so it counts for less.
-            let grew = nonzeros > best_nonzeros + best_nonzeros / 4 || nonzeros == self.data.design.cols();
-            (misses, best_nonzeros) = if improved {
-                (0.0, nonzeros)
-            } else {
-                (misses + if grew { 1.0 } else { 0.3 }, best_nonzeros)
-            };
-            if misses >= PATIENCE as f64 || best[0].min(best[1]) <= exact {
+            let [plain, refitted] = &curves;
+            // A refit that has passed its best while ahead has found the whole support.
+            let support_found = !refitted.is_open() && refitted.best < CLEAR_LEAD * plain.best;
+            let finished = !plain.is_open() && !refitted.is_open();
+            if support_found || finished || plain.best.min(refitted.best) <= exact {
                 break;
             }
             setting.lambda *= LAMBDA_FACTOR;
         }
-        winner
+        winner.inspect(|winner| self.resume_from(winner))
+    }
+
+    /// Has the next path begin near `winner`.
+    pub fn resume_from(&mut self, winner: &Winner) {
+        self.latest = Some((self.trials[winner.trial].setting, winner.fit.clone()));
+    }
+
+    /// Where a path begins: a little under the threshold that won the one before.
+    fn lowest_lambda(&self, setting: &Setting<'_>) -> Option<f64> {
+        let near_latest = self.latest.as_ref().map_or(0.0, |(won, fit)| {
+            let g = |denominator| Ratio::at(denominator, &fit.x).g;
+            won.lambda * g(won.denominator) / g(setting.denominator) / RUN_UP
+        });
+        let first = first_lambda(self.data, setting)?;
+        Some(if near_latest.is_finite() { first.max(near_latest) } else { first })
     }
 
     /// Fits every fold from where it stood. Returns the model's errors and its refit's, unless interrupted.
+    /// The refit's are empty unless it was wanted and every fold's could be finished.
     fn validate(
         &mut self,
         setting: &Setting<'_>,
-        policy: Refit,
+        mut with_refit: bool,
         fits: &mut [Option<Point>],
     ) -> Option<[Pooled; 2]> {
         let (data, [mut plain, mut refitted]) = (self.data, <[Pooled; 2]>::default());
@@ -165,16 +193,20 @@ impl<'a, 'm> Validator<'a, 'm> {
             let expected = setting.mu as f64 * share;
             let mu = setting.mu.min((expected + 4.0 * (expected * (1.0 - share)).sqrt()).ceil() as usize);
             let fold = Setting { lambda, mu, held_out, ..*setting };
-            let start =
-                fit.take().map(|fit| (fit, lambda)).or_else(|| Some((start::cold(data, &fold)?, 0.0)));
+            // A descent never returns from an inflated fit, even once lambda has made it a poor bargain.
+            let start = fit.take().filter(|fit| !is_inflated(data, &fold, fit));
+            let start = start.map(|fit| (fit, lambda)).or_else(|| Some((start::cold(data, &fold)?, 0.0)));
+            let start = start.map(|start| gentle_start(data, &fold, start, self.monitor));
             let outcome = match start {
                 Some(start) => descend(data, &fold, start, GOAL, self.monitor),
                 None => start::no_signal(data, &fold),
             };
             plain.add(held_out, &outcome.residual, &outcome.point.x);
-            if policy != Refit::Never {
-                let refit = refit(data, &fold, &outcome.point, REFIT_COSINE, self.monitor)?;
-                refitted.add(held_out, &refit.residual, &refit.point.x);
+            if with_refit {
+                match refit(data, &fold, &outcome.point, EFFORT, self.monitor) {
+                    Some(refit) => refitted.add(held_out, &refit.residual, &refit.point.x),
+                    None => (with_refit, refitted) = (false, Pooled::default()),
+                }
             }
             if self.monitor.interruption().is_some() {
                 return None;
@@ -194,11 +226,24 @@ impl<'a, 'm> Validator<'a, 'm> {
     }
 }
 
+/// Whether a trial further along the path takes the lead.
+///
+/// Held-out rows say nothing of the fit to the rows in hand, which the signal's error includes too. So a
+/// near tie goes to the closer fit: to the larger lambda, and to the model over its pruned refit.
+fn replaces(leader: &Trial, refit: bool, score: f64, curve: &Curve) -> bool {
+    match (leader.refit, refit) {
+        (false, false) => score <= NEAR_TIE * curve.best,
+        (false, true) => REFIT_MARGIN * score < leader.score,
+        (true, false) => score < REFIT_MARGIN * leader.score,
+        (true, true) => score < (1.0 - 1e-4) * leader.score,
+    }
+}
+
 /// About the lambda at which a second column enters. `None` where there is no signal.
 pub(super) fn first_lambda(data: &Data, setting: &Setting<'_>) -> Option<f64> {
     let start = start::cold(data, setting)?;
     let mut correlations = vec![0.0; start.x.len()];
     data.design.adjoint(data.loss_at(setting, &data.origin()).kept(), &mut correlations);
-    let largest = crate::linalg::kernels::max_abs(&correlations);
+    let largest = max_abs(&correlations);
     Some((Ratio::at(setting.denominator, &start.x).g * largest).recip()).filter(|lambda| lambda.is_normal())
 }
