@@ -3,7 +3,7 @@
 
 -- One accepted request: a single job, which has the same id, or a batch.
 CREATE TABLE submissions (
-    id TEXT COLLATE "C" PRIMARY KEY,
+    id TEXT COLLATE "C" NOT NULL PRIMARY KEY,
     owner TEXT COLLATE "C" NOT NULL,
     batched BIGINT NOT NULL,
     size BIGINT NOT NULL,
@@ -38,13 +38,13 @@ CREATE INDEX labels_by_submission ON labels (submission_id);
 
 -- What the jobs of a submission share, kept until the last of them ends.
 CREATE TABLE recipes (
-    submission_id TEXT COLLATE "C" PRIMARY KEY REFERENCES submissions (id) ON DELETE CASCADE,
+    submission_id TEXT COLLATE "C" NOT NULL PRIMARY KEY REFERENCES submissions (id) ON DELETE CASCADE,
     matrix TEXT NOT NULL,
     settings TEXT NOT NULL
 );
 
 CREATE TABLE jobs (
-    id TEXT COLLATE "C" PRIMARY KEY,
+    id TEXT COLLATE "C" NOT NULL PRIMARY KEY,
     submission_id TEXT COLLATE "C" NOT NULL REFERENCES submissions (id) ON DELETE CASCADE,
     ordinal BIGINT NOT NULL,
     owner TEXT COLLATE "C" NOT NULL,
@@ -70,12 +70,12 @@ CREATE INDEX jobs_in_line ON jobs (owner, batched, priority DESC, submission_id,
 CREATE INDEX jobs_by_lease ON jobs (lease_until) WHERE status = 'running';
 
 CREATE TABLE measurements (
-    job_id TEXT COLLATE "C" PRIMARY KEY REFERENCES jobs (id) ON DELETE CASCADE,
+    job_id TEXT COLLATE "C" NOT NULL PRIMARY KEY REFERENCES jobs (id) ON DELETE CASCADE,
     b BYTEA NOT NULL
 );
 
 CREATE TABLE results (
-    job_id TEXT COLLATE "C" PRIMARY KEY REFERENCES jobs (id) ON DELETE CASCADE,
+    job_id TEXT COLLATE "C" NOT NULL PRIMARY KEY REFERENCES jobs (id) ON DELETE CASCADE,
     data BYTEA NOT NULL
 );
 
@@ -89,7 +89,7 @@ CREATE TABLE history (
 );
 
 CREATE TABLE matrices (
-    id TEXT COLLATE "C" PRIMARY KEY,
+    id TEXT COLLATE "C" NOT NULL PRIMARY KEY,
     owner TEXT COLLATE "C" NOT NULL,
     row_count BIGINT NOT NULL,
     column_count BIGINT NOT NULL,
@@ -104,7 +104,7 @@ CREATE INDEX matrices_by_owner ON matrices (owner, id);
 
 -- The values of one dense or sparse array: in `data` if small, else in the object store under `id`.
 CREATE TABLE blobs (
-    id TEXT COLLATE "C" PRIMARY KEY,
+    id TEXT COLLATE "C" NOT NULL PRIMARY KEY,
     owner TEXT COLLATE "C" NOT NULL,
     bytes BIGINT NOT NULL,
     uploading BIGINT NOT NULL,
@@ -124,14 +124,14 @@ CREATE INDEX blob_uses_by_blob ON blob_uses (blob_id);
 
 -- Running totals for the quotas.
 CREATE TABLE owners (
-    name TEXT COLLATE "C" PRIMARY KEY,
+    name TEXT COLLATE "C" NOT NULL PRIMARY KEY,
     unfinished BIGINT NOT NULL,
     bytes BIGINT NOT NULL
 );
 
 -- Webhook calls still to make, written in the transaction that ends the job.
 CREATE TABLE outbox (
-    job_id TEXT COLLATE "C" PRIMARY KEY REFERENCES jobs (id) ON DELETE CASCADE,
+    job_id TEXT COLLATE "C" NOT NULL PRIMARY KEY REFERENCES jobs (id) ON DELETE CASCADE,
     url TEXT NOT NULL,
     tries BIGINT NOT NULL,
     due_at BIGINT NOT NULL
@@ -140,7 +140,7 @@ CREATE INDEX outbox_by_time ON outbox (due_at);
 
 -- The processes that solve, as each last described itself.
 CREATE TABLE workers (
-    id TEXT COLLATE "C" PRIMARY KEY,
+    id TEXT COLLATE "C" NOT NULL PRIMARY KEY,
     host TEXT NOT NULL,
     version TEXT NOT NULL,
     slots BIGINT NOT NULL,

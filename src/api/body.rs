@@ -96,7 +96,7 @@ impl Upload {
             // The reservation goes along, since the parse goes on even if the client leaves.
             let (parsed, bytes, room) = blocking(move || {
                 let parsed = parser(&bytes, &limits);
-                let bytes = parsed.is_err().then_some(bytes).unwrap_or_default();
+                let bytes = if parsed.is_err() { bytes } else { Arc::default() };
                 (parsed, bytes, room)
             })
             .await;

@@ -65,7 +65,13 @@ async fn check(app: &App, owner: &str, upload: spec::Upload) -> Result<NewMatrix
     let notes =
         taken.into_iter().chain(upload.skipped.iter().map(|part| format!("skipped {part}"))).collect();
     let (limits, format) = (app.config.limits, upload.format);
-    blocking(move || Ok(NewMatrix { shape: tree.shape(&limits)?, tree, parts, kind, format, notes })).await
+    let (shape, tree) = blocking(move || (tree.shape(&limits), tree)).await;
+    // The check speaks of a job's "A", but here the matrix is the whole document.
+    let shape = shape.map_err(|mut error| {
+        error.pointer = error.pointer.map(|pointer| pointer.trim_start_matches("/A").to_owned());
+        error
+    })?;
+    Ok(NewMatrix { tree, parts, shape, kind, format, notes })
 }
 
 /// List stored matrices

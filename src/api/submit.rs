@@ -11,11 +11,9 @@ use super::problem::{Problem, Result};
 use crate::formats::encode_vector;
 use crate::spec::{self, BlobRef, InputError, Limits, MatrixSpec, Request, Shape, Source};
 use crate::store::{self, Idempotency, NewBlob, Parts, Submission, blocking, is_id, new_id};
-use crate::worker::{Plan, Reservation};
+use crate::worker::{Entry, Plan, Reservation, least_working_memory};
 
 const LONGEST_KEY: usize = 255;
-/// Any solve holds at least this many bytes for each row and column.
-const LEAST_BYTES_PER_DIMENSION: usize = 32;
 
 #[derive(Clone, Copy)]
 pub enum Kind {
@@ -107,7 +105,7 @@ pub(super) async fn to_completion<T: Send + 'static>(
 pub(super) struct Cached<'a> {
     app: &'a App,
     /// Holding an entry keeps its memory reserved while the array is being written.
-    entries: Vec<(String, Arc<crate::worker::Entry>)>,
+    entries: Vec<(String, Arc<Entry>)>,
 }
 
 impl<'a> Cached<'a> {
@@ -172,8 +170,9 @@ async fn check(
     })
     .await?;
     // Other nodes' workers may have more memory than this node, if it has none of its own.
-    let Shape { rows, cols } = submission.shape;
-    if app.pool.config.slots > 0 && (rows + cols) * LEAST_BYTES_PER_DIMENSION > app.pool.memory.total() {
+    let arrays: usize = submission.parts.new.iter().map(|blob| blob.array.bytes()).sum();
+    if app.pool.config.slots > 0 && arrays + least_working_memory(submission.shape) > app.pool.memory.total()
+    {
         return Err(over_budget(app));
     }
     Ok((submission, plan))

@@ -195,7 +195,7 @@ impl Store {
                    WHERE id IN ({rows}) AND check_at IS NOT NULL";
         let unused: Vec<(String, String, i64, i64)> = tx.for_rows(sql, &[], due_rows).await?;
         let sql = "UPDATE blobs SET uploading = 0, bytes = 0, data = NULL, check_at = {now} + $1 WHERE id IN ({rows})";
-        tx.for_rows::<()>(sql, &params![DELETE_RETRY], id_rows(unused.iter().map(|blob| &blob.0))).await?;
+        tx.for_rows::<()>(sql, &[DELETE_RETRY.into()], id_rows(unused.iter().map(|blob| &blob.0))).await?;
 
         let mut ledger = Ledger::default();
         for (id, owner, bytes, _) in &unused {

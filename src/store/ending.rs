@@ -94,7 +94,7 @@ pub(super) async fn settle(tx: &mut Tx, ledger: &mut Ledger, jobs: &[Moved]) -> 
         ];
         if let Some((Some(url),)) = tx.one::<(Option<String>,)>(sql, counts).await? {
             let sql = "INSERT INTO outbox (job_id, url, tries, due_at) SELECT column1, $1, 0, {now} FROM ({rows}) AS new";
-            tx.for_rows::<()>(sql, &params![url], id_rows(jobs.iter().map(|job| &job.lease.job_id))).await?;
+            tx.for_rows::<()>(sql, &[url.into()], id_rows(jobs.iter().map(|job| &job.lease.job_id))).await?;
             tx.announce(Change::Outbox);
         }
     }
@@ -207,7 +207,7 @@ impl Store {
         let error =
             format!("the job's worker died or went silent during each of {limit} attempts (--max-attempts)");
         let moved: Vec<Moved> =
-            tx.for_rows(&sql, &params![limit, error], id_rows(ids.iter().map(|id| &id.0))).await?;
+            tx.for_rows(&sql, &[limit.into(), error.into()], id_rows(ids.iter().map(|id| &id.0))).await?;
         let mut ledger = Ledger::default();
         settle(&mut tx, &mut ledger, &moved).await?;
         ledger.commit(tx).await

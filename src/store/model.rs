@@ -94,7 +94,6 @@ pub struct Job {
     pub attempt: u32,
     #[schema(examples("frame 17"))]
     pub name: Option<String>,
-    #[schema(examples(json!({"sensor": "north"})))]
     pub labels: BTreeMap<String, String>,
     pub priority: i32,
     pub batch_id: Option<String>,

@@ -170,7 +170,7 @@ impl Store {
             beats.iter().map(|beat| params![&beat.lease.job_id, beat.lease.attempt, beat.encoded_latest()]);
         let mut tx = self.db.begin().await?;
         let held: Vec<(String, i64, i64)> =
-            tx.for_rows(sql, &params![self.config.lease], rows.collect()).await?;
+            tx.for_rows(sql, &[self.config.lease.into()], rows.collect()).await?;
         let held: HashMap<_, _> = (held.into_iter())
             .map(|(job_id, attempt, cancel)| (Lease { job_id, attempt: attempt as u32 }, cancel != 0))
             .collect();

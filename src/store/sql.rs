@@ -142,7 +142,7 @@ mod tests {
     #[test]
     fn rows_are_numbered_after_the_shared_parameters() {
         let rows = (0..5).map(|n: i32| params![n, "text"]).collect();
-        let statements = in_groups("$1 {rows}", &params![true], rows);
+        let statements = in_groups("$1 {rows}", &[true.into()], rows);
         let texts: Vec<_> = statements.iter().map(|(sql, params)| (sql.as_str(), params.len())).collect();
         assert_eq!(
             texts,

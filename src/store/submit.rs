@@ -49,7 +49,11 @@ impl Store {
             let measurements: usize = jobs.iter().map(|(_, b)| b.len()).sum();
             let input_bytes = recipe.matrix.len() + recipe.settings.len() + measurements;
             let mut tx = self.db.begin().await?;
-            insert_submission(&mut tx, &submission, count, input_bytes).await?;
+            if !insert_submission(&mut tx, &submission, count, input_bytes).await? {
+                // The key's first use may be in this very group of commits, and must be readable when we return.
+                tx.commit().await?;
+                return Err(Error::KeyTaken);
+            }
             self.insert_jobs(&mut tx, &submission, jobs).await?;
             staged.attach(&mut tx, id).await?;
             announce_status(&mut tx, owner, id, submission.batched);
@@ -72,7 +76,8 @@ impl Store {
         let sql = "INSERT INTO jobs (id, ordinal, submission_id, owner, batched, priority, bytes, status)
                    SELECT column1, column2, $1, $2, $3, $4, $5, 'queued' FROM ({rows}) AS new";
         let rows = jobs.iter().enumerate().map(|(ordinal, (id, _))| params![id, ordinal]).collect();
-        tx.for_rows::<()>(sql, &params![id, owner, *batched, *priority, JOB_OVERHEAD], rows).await?;
+        let shared = params![id, owner, *batched, *priority, JOB_OVERHEAD];
+        tx.for_rows::<()>(sql, &shared, rows).await?;
         if submission.claimed {
             let sql = "UPDATE jobs SET status = 'running', attempt = 1, started_at = {now}, lease_until = {now} + $2
                        WHERE id = $1";
@@ -89,12 +94,13 @@ impl Store {
     }
 }
 
+/// Writes nothing, and returns false, if the idempotency key is taken.
 async fn insert_submission(
     tx: &mut Tx,
     submission: &Submission,
     size: usize,
     input_bytes: usize,
-) -> Result<()> {
+) -> Result<bool> {
     let Submission { id, owner, shape, recipe, idempotency, .. } = submission;
     let sql =
         "INSERT INTO submissions (id, owner, batched, size, unfinished, row_count, column_count, input_bytes,
@@ -115,9 +121,12 @@ async fn insert_submission(
         submission.name.as_ref(),
         serde_json::to_string(&submission.labels)?,
     ];
-    tx.one::<()>(sql, values).await?.ok_or(Error::KeyTaken)?;
+    if tx.one::<()>(sql, values).await?.is_none() {
+        return Ok(false);
+    }
     let sql = "INSERT INTO recipes (submission_id, matrix, settings) VALUES ($1, $2, $3)";
     tx.execute(sql, params![id, &recipe.matrix, &recipe.settings]).await?;
     let rows = submission.labels.iter().map(|(key, value)| params![label_digest(owner, key, value), id]);
-    tx.execute_rows("INSERT INTO labels (digest, submission_id) {rows}", rows.collect()).await
+    tx.execute_rows("INSERT INTO labels (digest, submission_id) {rows}", rows.collect()).await?;
+    Ok(true)
 }

@@ -9,6 +9,7 @@ use prometheus_client::metrics::counter::Counter;
 
 use super::{Plan, Reservation, lock};
 use crate::formats::Array;
+use crate::linalg::Matrix;
 use crate::spec::{MatrixSpec, Prepared};
 use crate::store::{Error, Result, Store, blocking};
 
@@ -23,9 +24,10 @@ pub struct Entry {
 }
 
 impl Entry {
-    fn of_array(array: &Array, room: &mut Reservation) -> Self {
-        let prepared = MatrixSpec::leaf(()).build(&[array.matrix()]).expect("a bare leaf always builds");
-        Self { prepared, parts: Vec::new(), memory: room.split(array.bytes()) }
+    pub(super) fn of_matrix(matrix: Matrix, room: &mut Reservation) -> Self {
+        let memory = room.split(matrix.bytes());
+        let prepared = MatrixSpec::leaf(()).build(&[matrix]).expect("a bare leaf always builds");
+        Self { prepared, parts: Vec::new(), memory }
     }
 
     /// The memory that holding this entry keeps alive.
@@ -78,7 +80,7 @@ impl Cache {
     /// Keeps an array that has just been uploaded, to spare the first job the reading of it. Its memory moves
     /// out of `room`, and stays reserved for as long as the returned entry is held.
     pub fn adopt(&self, blob_id: &str, array: &Array, room: &mut Reservation) -> Arc<Entry> {
-        self.insert(blob_id, Entry::of_array(array, room))
+        self.insert(blob_id, Entry::of_matrix(array.matrix(), room))
     }
 
     pub(super) fn get(&self, key: &str) -> Option<Arc<Entry>> {
@@ -140,7 +142,7 @@ impl Cache {
         Ok(self.insert(&plan.key, Entry { prepared, parts, memory }))
     }
 
-    fn insert(&self, key: &str, entry: Entry) -> Arc<Entry> {
+    pub(super) fn insert(&self, key: &str, entry: Entry) -> Arc<Entry> {
         let entry = Arc::new(entry);
         let mut entries = lock(&self.entries);
         entries.remove(key);

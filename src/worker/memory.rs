@@ -7,6 +7,9 @@ use std::time::Duration;
 use tokio::sync::Notify;
 
 use super::cache::Cache;
+use crate::linalg::Operator;
+use crate::solver::{self, Model};
+use crate::spec::Shape;
 
 /// A cached matrix can fall idle without anything being released, so waiters also look by themselves.
 const LOOK_AGAIN: Duration = Duration::from_millis(100);
@@ -125,5 +128,34 @@ impl Reservation {
 impl Drop for Reservation {
     fn drop(&mut self) {
         self.shrink_to(0);
+    }
+}
+
+/// What a solve needs on any matrix of this shape, which is what it needs on a matrix of zeros.
+pub fn least_working_memory(shape: Shape) -> usize {
+    solver::working_memory(&Zeros(shape), &Model::default())
+}
+
+struct Zeros(Shape);
+
+impl Operator for Zeros {
+    fn rows(&self) -> usize {
+        self.0.rows
+    }
+
+    fn cols(&self) -> usize {
+        self.0.cols
+    }
+
+    fn apply(&self, _: &[f64], out: &mut [f64], _: &mut [f64]) {
+        out.fill(0.0);
+    }
+
+    fn adjoint(&self, _: &[f64], out: &mut [f64], _: &mut [f64]) {
+        out.fill(0.0);
+    }
+
+    fn bytes(&self) -> usize {
+        0
     }
 }

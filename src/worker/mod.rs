@@ -11,6 +11,8 @@ mod metrics;
 mod recorder;
 mod run;
 mod scribe;
+#[cfg(test)]
+mod tests;
 mod webhooks;
 
 use std::collections::HashMap;
@@ -22,12 +24,12 @@ use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
 pub use cache::Entry;
-pub use memory::{Memory, Reservation};
+pub use memory::{Memory, Reservation, least_working_memory};
 pub use metrics::{Metrics, duration_histogram};
 pub use run::Plan;
 pub use webhooks::Webhooks;
 
-use crate::store::{Change, Ending, Lease, Store, new_id};
+use crate::store::{Change, Ending, Lease, Listener, Store, new_id};
 use dispatch::Capacity;
 use run::Run;
 
@@ -107,7 +109,7 @@ impl Pool {
         lock(&self.runs)
     }
 
-    async fn obey_changes(self: Arc<Self>, mut changes: crate::store::Listener) {
+    async fn obey_changes(self: Arc<Self>, mut changes: Listener) {
         loop {
             match changes.next().await {
                 Change::Queued | Change::Unknown => self.capacity.expect_work(),

@@ -1,0 +1,16 @@
+//! The service as its users meet it: the real program, over a real socket, on a real database.
+#![cfg(all(feature = "service", unix))]
+
+mod access;
+mod batches;
+mod bodies;
+mod events;
+mod jobs;
+mod limits;
+mod matrices;
+mod operation;
+mod recovery;
+mod scheduling;
+mod stored_format;
+mod support;
+mod webhooks;

@@ -1,0 +1,128 @@
+//! Every data directory under `formats/` was written by a release, and must stay readable.
+//!
+//! To add one for a new format: `WRITE_FORMAT=2 cargo test --test service stored_format`.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+const KEPT: [&str; 2] = ["--retention-days=0", "--api-keys=ann:secret"];
+
+fn formats() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/service/formats")
+}
+
+fn copy_data(from: &Path, to: &Path) {
+    fs::create_dir_all(to.join("blobs")).unwrap();
+    fs::copy(from.join("ampda.db"), to.join("ampda.db")).unwrap();
+    for blob in fs::read_dir(from.join("blobs")).unwrap().map(Result::unwrap) {
+        fs::copy(blob.path(), to.join("blobs").join(blob.file_name())).unwrap();
+    }
+}
+
+/// A later version may add fields.
+fn covers(actual: &Value, expected: &Value) -> bool {
+    match (actual, expected) {
+        (Value::Object(actual), Value::Object(expected)) => {
+            expected.iter().all(|(key, value)| actual.get(key).is_some_and(|actual| covers(actual, value)))
+        }
+        (Value::Array(actual), Value::Array(expected)) => {
+            actual.len() == expected.len() && actual.iter().zip(expected).all(|(a, e)| covers(a, e))
+        }
+        _ => actual == expected,
+    }
+}
+
+async fn reply(client: &Client, path: &str) -> Value {
+    let Some(job) = path.strip_suffix("/events") else { return client.read(path).await };
+    client
+        .events(job)
+        .await
+        .rest()
+        .await
+        .into_iter()
+        .map(|event| json!([event.id, event.name, event.data]))
+        .collect()
+}
+
+/// The job that was submitted under the idempotency key "first". Its bytes must never change.
+const KEYED_JOB: &str = r#"{"A": [[1, 0, 0.6], [0, 1, 0.8]], "b": [1.2, 1.6], "model": {"lambda": 5, "mu": 0},
+    "name": "größe", "labels": {"site": "north"}, "priority": 2}"#;
+
+/// Leaves ended jobs, and waiting ones in each form whose answer is x = (0, 0, 2).
+async fn write_format(target: &Path) {
+    let server = Server::start(&KEPT);
+    let ann = server.key("secret");
+    let first = ann.header("idempotency-key", "first").waiting().post_bytes("/v1/jobs", KEYED_JOB).await;
+    let short = json!({"solver": {"max_iter": 3}, "refit": true, "basis": {"type": "dct", "shape": [40]}});
+    let refitted = ann.waiting().post("/v1/jobs", &with(medium(), short)).await.location(200);
+    let batch = ann.waiting().post("/v1/batches", &tiny_batch(2)).await.location(200);
+    let mut paths = vec![format!("{batch}/results"), batch];
+    for job in [first.location(200), refitted] {
+        paths.extend([format!("{job}/result?residuals=true"), format!("{job}/events")]);
+    }
+
+    let mut server = server.crash_and_restart(&[KEPT[0], KEPT[1], "--workers=0"]);
+    let ann = server.key("secret");
+    ann.cancel(&ann.submit(&tiny()).await).await;
+    let sparse = json!({"type": "coo", "rows": 2, "cols": 3, "row": [0, 1, 0, 1], "col": [0, 1, 2, 2], "data": [1, 1, 0.6, 0.8]});
+    let blocks = json!({"type": "hstack", "blocks": [{"type": "identity", "size": 2}, [[0.6], [0.8]]]});
+    for change in [
+        json!({"A": ann.store(&tiny()["A"]).await}),
+        json!({"A": ann.store(&sparse).await}),
+        json!({"A": ann.store(&blocks).await}),
+        json!({"bounds": {"lower": [-1, null, 0], "upper": 9}, "solver": {"warm_start": first.json(200)["id"]}}),
+    ] {
+        ann.submit(&with(tiny(), change)).await;
+    }
+    paths.extend(["/v1/jobs", "/v1/jobs?label=site:north", "/v1/matrices"].map(String::from));
+    let mut replies = BTreeMap::new();
+    for path in paths {
+        replies.insert(path.clone(), reply(&ann, &path).await);
+    }
+    assert!(server.terminate().await.success());
+    copy_data(&server.data_dir(), target);
+    fs::write(target.join("replies.json"), format!("{}\n", json!(replies))).unwrap();
+}
+
+async fn read_format(source: &Path) {
+    let home = tempfile::tempdir().unwrap();
+    copy_data(source, &home.path().join("ampda-data"));
+    let server = Server::start_in(home, &[KEPT[0], KEPT[1], "--workers=0"]);
+    let ann = server.key("secret");
+    let replies: BTreeMap<String, Value> =
+        serde_json::from_slice(&fs::read(source.join("replies.json")).unwrap()).unwrap();
+    for (path, expected) in &replies {
+        let actual = reply(&ann, path).await;
+        assert!(covers(&actual, expected), "{path} is now {actual}, and was {expected}");
+    }
+    let repeat = ann.header("idempotency-key", "first").post_bytes("/v1/jobs", KEYED_JOB).await;
+    assert_eq!(repeat.json(202)["id"], replies["/v1/jobs?label=site:north"]["jobs"][0]["id"]);
+
+    let waiting = ann.job_ids("status=queued").await;
+    assert!(!waiting.is_empty());
+    let server = server.crash_and_restart(&KEPT);
+    for id in waiting {
+        assert_close(
+            &server.key("secret").ended(&format!("/v1/jobs/{id}")).await["result"]["x"],
+            &[0.0, 0.0, 2.0],
+        );
+    }
+}
+
+#[tokio::test]
+async fn every_released_format_reads_back_and_its_waiting_jobs_run() {
+    if let Some(name) = std::env::var_os("WRITE_FORMAT") {
+        let _ = fs::remove_dir_all(formats().join(&name));
+        write_format(&formats().join(name)).await;
+    }
+    let folders: Vec<_> = fs::read_dir(formats()).unwrap().map(|entry| entry.unwrap().path()).collect();
+    assert!(!folders.is_empty());
+    for folder in folders {
+        read_format(&folder).await;
+    }
+}
