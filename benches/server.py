@@ -71,6 +71,11 @@ class Server:
         """All that the server has printed, over all its starts."""
         return self._log.read_text(errors="replace")
 
+    def peak_memory(self) -> int:
+        """The most bytes that the process has had resident. Linux only."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) * 1024
+
     def start(self) -> Self:
         """Returns once the server answers `/healthz`."""
         place = ["--listen", f"127.0.0.1:{self.port}", "--data-dir", str(self.data_dir)]

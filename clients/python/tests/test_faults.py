@@ -51,6 +51,12 @@ def test_retries_end(proxy, problem):
     assert 2 <= len(proxy.requests) < 10
 
 
+def test_a_reply_that_is_not_json_names_the_server(client, proxy, problem):
+    proxy.spoil("/v1/matrices", refuse(200))
+    with pytest.raises(ampda.ApiError, match=f"{proxy.url} does not answer as ampda does"):
+        client.submit(problem.A, problem.b)
+
+
 def test_a_refusal_is_not_retried(client, proxy, problem):
     with pytest.raises(ampda.InvalidInputError):
         client.submit(problem.A, problem.b, lam=-1)

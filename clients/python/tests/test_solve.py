@@ -124,6 +124,14 @@ def test_a_refusal_carries_the_servers_message(client, problem):
 
 
 @pytest.mark.parametrize(
+    "keywords", [{"lam": np.nan}, {"lam": np.inf}, {"upper": [1, np.nan]}, {"upper": -np.inf}]
+)
+def test_a_number_that_is_not_finite_is_not_taken_for_one_left_out(client, keywords):
+    with pytest.raises(ampda.InvalidInputError):
+        client.solve(np.eye(2), [1, 2], **keywords)
+
+
+@pytest.mark.parametrize(
     ("keywords", "message"),
     [
         ({"lambda_": 5}, "did you mean 'lam'"),

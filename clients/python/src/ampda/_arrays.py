@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 _SLICE_BYTES = 1 << 18
 
 Body = list[bytes | memoryview]
+Vector = NDArray[np.float64]
 
 
 def real_array(values: Any, what: str) -> NDArray[Any]:
@@ -35,13 +36,12 @@ def real_array(values: Any, what: str) -> NDArray[Any]:
         raise TypeError(f"{what} must hold numbers, not this {type(values).__name__}") from error
 
 
-def vector(values: Any, what: str) -> list[float]:
-    """A row, a column or a flat array, as a list."""
+def vector(values: Any, what: str) -> Vector:
+    """A flat copy of a row, a column or a flat array."""
     array = real_array(values, what)
     if sum(length != 1 for length in array.shape) > 1:
         raise ValueError(f"{what} must be a vector, but its shape is {array.shape}")
-    flat: list[float] = array.astype(np.float64, copy=False).ravel().tolist()
-    return flat
+    return array.astype(np.float64).ravel()
 
 
 def _is_sparse(values: Any) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import MatrixFile, slices, vector
+from ._arrays import MatrixFile, Vector, slices, vector
 from ._errors import InvalidInputError, SolverWarning
 from ._job import ENDED, Job
 from ._operators import Matrix, StoredMatrix, form_of
@@ -126,7 +126,7 @@ class Client:
     def __repr__(self) -> str:
         return f"<ampda.Client {self._transport.url}>"
 
-    def _post(self, route: str, A: Matrix, b: list[float] | list[list[float]], options: Options) -> Any:
+    def _post(self, route: str, A: Matrix, b: Vector | list[Vector], options: Options) -> Any:
         basis = options.get("basis")
         matrices = {"A": A} if basis is None else {"A": A, "basis": basis}
         fields = {"b": b, **settings(options)}
@@ -135,7 +135,7 @@ class Client:
             lambda describe: {name: describe(matrix, name) for name, matrix in matrices.items()} | fields,
         )
 
-    def _solve_batch(self, A: Matrix, vectors: list[list[float]], options: Options) -> list[Result]:
+    def _solve_batch(self, A: Matrix, vectors: list[Vector], options: Options) -> list[Result]:
         batch = self._post("/v1/batches", A, vectors, options)
         route = path("batches", batch["id"])
         with self._cancel_if_interrupted(route):
@@ -156,10 +156,10 @@ class Client:
             raise
 
 
-def _batches(b: Iterable[ArrayLike]) -> Iterator[list[list[float]]]:
+def _batches(b: Iterable[ArrayLike]) -> Iterator[list[Vector]]:
     # A DataFrame would iterate over the names of its columns.
     rows = np.asanyarray(b) if hasattr(b, "__array__") else b
-    batch: list[list[float]] = []
+    batch: list[Vector] = []
     for index, row in enumerate(rows):
         if np.isscalar(row):
             raise ValueError("b must hold vectors, but it holds numbers: use solve for a single vector")

@@ -79,7 +79,7 @@ class Job:
 
     def cancel(self) -> Self:
         """Asks the job to stop. A running job does so a moment later."""
-        self._update(self._transport.send("POST", f"{self._path}/cancel").json())
+        self._update(self._transport.call("POST", f"{self._path}/cancel"))
         return self
 
     def delete(self) -> None:

@@ -69,7 +69,7 @@ def select(size: int, rows: ArrayLike) -> Operator:
         if chosen.size != size:
             raise ValueError(f"the mask has {chosen.size} entries, but the size is {size}")
         chosen = np.flatnonzero(chosen)
-    return Operator(type="select", size=size, rows=chosen.tolist())
+    return Operator(type="select", size=size, rows=chosen.copy())
 
 
 def dct(shape: int | Sequence[int]) -> Operator:

@@ -13,6 +13,7 @@ from urllib.parse import quote
 
 import httpx
 import numpy as np
+import orjson
 
 from ._arrays import Body, real_array, slices
 from ._errors import AmpdaError, ApiError, InvalidInputError, UnreachableError
@@ -31,6 +32,11 @@ def path(collection: str, resource_id: str) -> str:
 
 
 def json_body(document: Mapping[str, Any]) -> Body:
+    with suppress(orjson.JSONEncodeError):
+        text = orjson.dumps(document, default=_plain, option=orjson.OPT_SERIALIZE_NUMPY)
+        if b"null" not in text:
+            return slices(text)
+    # orjson writes null for NaN, which would pass for "auto" or "unbounded", and it hides our own errors.
     return slices(json.dumps(document, separators=(",", ":"), default=_plain).encode())
 
 
@@ -75,7 +81,7 @@ class Transport:
         self.patience_s = patience_s
 
     def get(self, path: str, params: Mapping[str, Any] | None = None) -> Any:
-        return self.send("GET", path, params=params).json()
+        return self.call("GET", path, params=params)
 
     def post(
         self,
@@ -90,7 +96,7 @@ class Transport:
             "Content-Length": str(sum(map(len, body))),
             "Idempotency-Key": str(uuid.uuid4()),
         }
-        return self.send("POST", path, content=body, headers=headers, params=params).json()
+        return self.call("POST", path, content=body, headers=headers, params=params)
 
     def delete(self, path: str) -> None:
         try:
@@ -113,11 +119,19 @@ class Transport:
         while True:
             asked_at = time.monotonic()
             wait_s = int(max(0.0, min(deadline - asked_at, self.timeout_s / 2, 25.0)))
-            yield self.send("GET", path, headers={"Prefer": f"wait={wait_s}"}).json()
+            yield self.call("GET", path, headers={"Prefer": f"wait={wait_s}"})
             if time.monotonic() >= deadline:
                 return
             # The server waits in whole seconds, and may not wait at all.
             time.sleep(max(0.0, asked_at + _FIRST_PAUSE_S - time.monotonic()))
+
+    def call(self, method: str, path: str, **parts: Any) -> Any:
+        """The JSON of a successful response."""
+        response = self.send(method, path, **parts)
+        try:
+            return orjson.loads(response.content)
+        except ValueError:
+            raise ApiError(f"{self.url} does not answer as ampda does", response.status_code) from None
 
     def send(self, method: str, path: str, *, stream: bool = False, **parts: Any) -> httpx.Response:
         """A successful response. Everything that this client sends is safe to repeat."""
