@@ -89,7 +89,7 @@ impl Data {
 
     /// What 1 in x is to the caller's model.
     pub fn x_unit(&self) -> f64 {
-        self.unit * self.design.gain
+        (self.unit * self.design.gain).clamp(f64::MIN_POSITIVE, f64::MAX)
     }
 
     /// What 1 in F is to the caller: a ratio has no units, but ‖x‖₁ has those of x.

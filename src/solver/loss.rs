@@ -68,8 +68,7 @@ impl<'a> Loss<'a> {
         self.cap_outliers();
     }
 
-    /// Lets each outlier still pull, as under Huber's loss: as hard as a residual of `cap`, or as the largest
-    /// that is kept if that is less.
+    /// Lets each outlier still pull, as under Huber's loss: no harder than a residual of `cap`.
     pub fn soften(&mut self, cap: f64) {
         self.cap = cap;
         self.trim();
@@ -80,8 +79,7 @@ impl<'a> Loss<'a> {
         if !self.is_soft() {
             return;
         }
-        let cap = max_abs(&self.kept).min(self.cap);
-        self.outliers.indices().for_each(|i| self.kept[i] = cap.copysign(self.residual[i]));
+        self.outliers.indices().for_each(|i| self.kept[i] = self.residual[i].clamp(-self.cap, self.cap));
         if self.intercept.is_some() {
             // The intercept follows the kept rows, so moving them also moves it, and with it the outliers.
             axpy(-self.kept.iter().sum::<f64>() / self.rows() as f64, &self.weights, &mut self.kept);

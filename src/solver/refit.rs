@@ -56,7 +56,8 @@ pub(super) fn refit(
     let size = set.x.iter().zip(&set.squares).map(|(x, square)| x * x * square).sum::<f64>().sqrt();
     let mut inner = Inner::new(effort.max_iter);
     for round in (0..PRUNING_ROUNDS).take_while(|_| size > 0.0) {
-        let weakest = set.squares.iter().copied().filter(|&square| square > 0.0).fold(1.0, f64::min).sqrt();
+        let weakest =
+            set.squares.iter().copied().filter(|&square| square > 0.0).fold(f64::MAX, f64::min).sqrt();
         set.lambda = (THRESHOLD * size * weakest).recip();
         set.correlate();
         set.assess();

@@ -40,9 +40,14 @@ pub(super) fn solution(
         Ratio::at(setting.denominator, &outcome.point.x).value() * data.objective_unit(setting.denominator);
     let misfit = data.unit * norm_without(&outcome.residual, &outcome.outliers);
     let x_model = refitted.is_some().then(|| outward_x(problem, data, &outcome.point));
-    let Outcome { point, residual, outliers, stationarity, termination, .. } = outcome;
+    let Outcome { point, residual, outliers, stationarity, mut termination, .. } = outcome;
     let Refitted { point, residual, outliers } = refitted.unwrap_or(Refitted { point, residual, outliers });
     let x = outward_x(problem, data, &point);
+    if point.x.iter().enumerate().any(|(j, &x)| x.abs() > 1e-12 && !data.outward(j, x).is_normal()) {
+        termination = Termination::Stalled;
+        let message = "In these units x is too large or too small for a double. Rescale A or b.";
+        warnings.push(warnings::warning("out_of_range", message));
+    }
     Solution {
         support: (0..x.len()).filter(|&j| x[j] != 0.0).collect(),
         objective: has_signal.then(|| finite(ratio + lambda / 2.0 * misfit * misfit)),

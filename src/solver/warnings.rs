@@ -46,7 +46,7 @@ pub(super) fn about(
 
 /// Whether one entry dwarfs the measurements because the rows that would hold it back are set aside. A ratio
 /// falls as such an entry grows.
-pub(super) fn is_inflated(data: &Data, setting: &Setting<'_>, point: &Point) -> bool {
+fn is_inflated(data: &Data, setting: &Setting<'_>, point: &Point) -> bool {
     let (design, j) = (&data.design, data.design.heaviest(&point.x));
     let size = (point.x[j] * design.norms[j]).abs();
     if (size / 2.0).powi(2) <= data.loss_at(setting, &data.origin()).squares() {

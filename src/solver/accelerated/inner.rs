@@ -1,8 +1,8 @@
 //! Solving the model on one working set.
 
 use super::conjugate::Conjugate;
-use super::newton;
 use super::set::WorkingSet;
+use super::{exchange, newton};
 use crate::solver::Termination;
 use crate::solver::algorithm::Step;
 use crate::solver::monitor::{Monitor, Report};
@@ -55,8 +55,9 @@ impl Inner {
         let (data, denominator) = (set.data, set.ratio.denominator);
         let lambda = data.outward_lambda(set.lambda, denominator);
         self.conjugate.restart(set);
+        let mut exchanged = exchange::step(set);
         for _ in 0..if set.loss.is_soft() { SOFT_STEPS } else { STEPS_PER_SET } {
-            let step = self.step(set, accuracy, monitor);
+            let step = exchanged.take().or_else(|| self.step(set, accuracy, monitor));
             let stuck = step.is_none();
             let step = step.unwrap_or(Step { relative: 0.0, size: 0.0 });
             let accurate = step.relative < accuracy.relative_step && set.worst() <= accuracy.violation;

@@ -4,6 +4,7 @@
 //! want to join them. It ends only when (3.17), checked on every column in full precision, holds.
 
 mod conjugate;
+mod exchange;
 mod inner;
 mod newton;
 mod set;
@@ -34,6 +35,8 @@ const SETTLED: f64 = 0.3;
 /// Rounds that move x by less than this are lost in rounding, and a few of them in a row are a stall.
 const ROUNDING: f64 = 1e-14;
 const IDLE_ROUNDS: usize = 3;
+/// As a share of F.
+const WORTH_EXCHANGING: f64 = 3e-4;
 /// See [`growth`].
 const RUNAWAY: f64 = 1e8;
 
@@ -111,6 +114,7 @@ impl<'a> Descent<'a> {
         let tight = Accuracy { violation: goal.stationarity / 2.0, relative_step: goal.tol.max(ROUNDING) };
         let mut inner = Inner::new(goal.max_iter);
         let (mut idle_rounds, mut watched_size) = (0, 1e3 * self.set.ratio.f.max(1.0));
+        let mut lowest_checked = f64::INFINITY;
         self.survey();
         loop {
             let largest = self.largest_gain();
@@ -126,6 +130,12 @@ impl<'a> Descent<'a> {
             if let Exit::Limit(limit) = exit {
                 return limit;
             }
+            if self.set.ratio.f > watched_size && self.setting.denominator != Denominator::One {
+                if growth(self.set.data, &self.setting, &self.x) > RUNAWAY {
+                    return Termination::Stalled;
+                }
+                watched_size = 2.0 * self.set.ratio.f;
+            }
 
             if is_tight || exit != Exit::Accurate {
                 self.set.refresh();
@@ -133,7 +143,10 @@ impl<'a> Descent<'a> {
             self.survey();
             if is_tight && exit != Exit::Unfinished && goal.tol > 0.0 && self.passes_check(goal.stationarity)
             {
-                return Termination::Converged;
+                if !self.may_exchange(&mut lowest_checked) {
+                    return Termination::Converged;
+                }
+                self.stationarity = None;
             }
             idle_rounds = if moved > ROUNDING { 0 } else { idle_rounds + 1 };
             if idle_rounds >= IDLE_ROUNDS && last_stage && goal.tol > 0.0 {
@@ -141,13 +154,19 @@ impl<'a> Descent<'a> {
             } else if idle_rounds >= IDLE_ROUNDS {
                 self.set.lambda = self.setting.lambda;
             }
-            if self.set.ratio.f > watched_size && self.setting.denominator != Denominator::One {
-                if growth(self.set.data, &self.setting, &self.x) > RUNAWAY {
-                    return Termination::Stalled;
-                }
-                watched_size = 2.0 * self.set.ratio.f;
-            }
         }
+    }
+
+    /// Whether a critical point is worth leaving for an exchange, as long as leaving one keeps paying.
+    fn may_exchange(&mut self, lowest_checked: &mut f64) -> bool {
+        let objective = self.set.objective();
+        let worthwhile = WORTH_EXCHANGING * objective;
+        let paid = std::mem::replace(lowest_checked, objective) - objective > worthwhile;
+        if !paid || self.setting.denominator.k().is_none() {
+            return false;
+        }
+        self.regroup(self.largest_gain());
+        exchange::promise(&self.set) > worthwhile
     }
 
     /// The relative step since the latest survey.
@@ -184,11 +203,20 @@ impl<'a> Descent<'a> {
         (STAGE * largest * self.set.ratio.g).recip().max(self.set.lambda)
     }
 
+    /// The gain that the weakest of L1/S_K's free entries would have if it were dropped.
+    fn weakest_member(&self) -> f64 {
+        let WorkingSet { x, squares, ratio, .. } = &self.set;
+        let members = (0..x.len()).filter(|&i| ratio.denominator.k().is_some() && x[i] * ratio.y[i] > 0.0);
+        members.map(|i| x[i].abs() * squares[i]).fold(f64::INFINITY, f64::min)
+    }
+
     /// Chooses the set for the current stage. Returns the largest violation among the zeros.
     fn regroup(&mut self, largest: f64) -> f64 {
         let (design, g, nonzeros) = (&self.set.data.design, self.set.ratio.g, self.set.ratio.nonzeros);
         let (weight, spare) = (g * self.set.lambda, self.setting.denominator.spare(nonzeros));
         let least_gain = if spare > 0 { (NEARLY / weight).min(STAGE * largest) } else { NEARLY / weight };
+        // Any column that is worth more than the weakest of the top k is a candidate for its place.
+        let least_gain = least_gain.min(self.weakest_member().max(NEARLY * NEARLY * largest));
         let room =
             if design.has_cheap_columns() { (design.rows() / 8).max(nonzeros).max(32) } else { usize::MAX };
         let mut entrants = std::mem::take(&mut self.entrants);

@@ -2,13 +2,15 @@
 
 use std::mem::swap;
 
-use crate::linalg::kernels::{dot, max_abs, norm, vectorised};
+use crate::linalg::kernels::{axpy, dot, max_abs, norm, vectorised};
 use crate::solver::data::{Data, Point, Setting};
 use crate::solver::loss::Loss;
 use crate::solver::ratio::{Denominator, Ratio, entry_gain, violation};
 
 /// The share of its first-order promise that a step must deliver.
 const SUFFICIENT_DECREASE: f64 = 1e-4;
+/// The share of F that a jump must gain, well above its rounding.
+const LEAST_JUMP: f64 = 1e-12;
 
 /// Every vector here but the last two has one entry for each of `columns`. Outside them x is 0.
 pub(in crate::solver) struct WorkingSet<'a> {
@@ -140,25 +142,35 @@ impl<'a> WorkingSet<'a> {
     /// Like Q in (4.5), the bound keeps the outliers and the subgradient of g as they are. It is computed as
     /// a difference, so it still tells descent from ascent after F itself has stopped changing.
     pub fn try_trial(&mut self) -> Option<f64> {
-        let (mut slope, mut promise, mut squared_step) = (0.0, 0.0, 0.0);
-        for (((new, x), dot), violation) in
-            self.trial.iter().zip(&self.x).zip(&self.dots).zip(&self.violations)
-        {
-            let step = new - x;
-            slope += step * dot;
-            promise += step * violation;
-            squared_step += step * step;
-        }
-        let rise =
-            self.ratio.change(&self.x, &self.trial) + self.lambda * slope + self.loss_curvature() / 2.0;
-        let descends = rise < -SUFFICIENT_DECREASE * promise.max(0.0) / self.ratio.g;
-        descends.then(|| {
-            swap(&mut self.x, &mut self.trial);
-            self.loss.advance(&self.change);
-            self.ratio.update(&self.x);
-            self.correlate();
-            self.assess();
-            (squared_step.sqrt() / norm(&self.x)).min(1e3)
-        })
+        let rise = self.ratio.change(&self.x, &self.trial) + self.loss_change();
+        let promise = self.along_trial(&self.violations).max(0.0) / self.ratio.g;
+        (rise < -SUFFICIENT_DECREASE * promise).then(|| self.accept())
+    }
+
+    /// Like [`Self::try_trial`], for a point too far away for the subgradient of g to describe.
+    pub fn try_jump(&mut self) -> Option<f64> {
+        let ratio = Ratio::at(self.ratio.denominator, &self.trial).value();
+        let rise = ratio - self.ratio.value() + self.loss_change();
+        (rise < -LEAST_JUMP * self.objective()).then(|| self.accept())
+    }
+
+    /// ⟨trial − x, v⟩
+    fn along_trial(&self, v: &[f64]) -> f64 {
+        self.trial.iter().zip(&self.x).zip(v).map(|((new, x), v)| (new - x) * v).sum()
+    }
+
+    fn loss_change(&mut self) -> f64 {
+        self.lambda * self.along_trial(&self.dots) + self.loss_curvature() / 2.0
+    }
+
+    fn accept(&mut self) -> f64 {
+        swap(&mut self.x, &mut self.trial);
+        self.loss.advance(&self.change);
+        self.ratio.update(&self.x);
+        self.correlate();
+        self.assess();
+        axpy(-1.0, &self.x, &mut self.trial);
+        // The L1 model can step to x = 0.
+        (norm(&self.trial) / norm(&self.x)).min(1e3)
     }
 }

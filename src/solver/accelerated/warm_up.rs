@@ -40,7 +40,7 @@ fn warm_up(data: &Data, setting: &Setting<'_>, point: Point, monitor: &mut Monit
     let (mut inner, widest) = (Inner::new(usize::MAX), max_abs(&data.design.norms));
     // The L1 model has the caller's threshold at this lambda.
     let target = |x: &[f64]| setting.lambda * Ratio::at(setting.denominator, x).g;
-    descent.set.loss.soften(f64::INFINITY);
+    descent.set.loss.soften(max_abs(descent.set.loss.kept()));
     for _ in 0..ROUNDS {
         let target = target(&descent.set.x);
         if NEAR * descent.set.lambda >= target {

@@ -22,8 +22,9 @@ impl Curve {
         self.misses < PATIENCE
     }
 
-    pub fn close(&mut self) {
-        self.misses = PATIENCE;
+    /// Notes a lambda at which the estimator gave no answer.
+    pub fn skip(&mut self) {
+        self.misses += PATIENCE / 2.0;
     }
 
     pub fn extend(&mut self, score: f64, support: usize, (rows, cols): (usize, usize)) {

@@ -11,7 +11,7 @@ use super::data::{Data, Point, Setting};
 use super::monitor::{Monitor, Phase};
 use super::ratio::{Denominator, Ratio};
 use super::warnings::warning;
-use super::{Candidate, ModelKind, Problem, Refit, Warning};
+use super::{Candidate, ModelKind, Problem, Refit, Warning, start};
 
 /// With fewer rows than this, none can be spared for validation.
 const VALIDATE_FROM: usize = 8;
@@ -50,6 +50,15 @@ pub(super) fn choose(data: &Data, problem: &Problem, monitor: &mut Monitor<'_>) 
     let needs_k = model.kind == ModelKind::L1Sk && model.k.is_none();
     if lambda.is_some() && model.mu.is_some() && !needs_k && refit != Refit::Auto {
         return choice;
+    }
+
+    // A b that is mostly 0 cannot come from a few columns that each touch more rows than it does.
+    let touched = data.b.iter().filter(|&&b| b != 0.0).count();
+    if model.mu.is_none() && touched <= rows / 5 && (touched as f64) < data.design.narrowest_column() {
+        choice.setting.mu = touched;
+        if start::cold(data, &choice.setting).is_none() {
+            return choice;
+        }
     }
 
     if rows < TRUST_FROM {
@@ -115,9 +124,12 @@ impl Tuner<'_, '_> {
             denominators = [0.1, 0.3, 1.0, 1.3].map(|share| Denominator::Largest(k(share))).to_vec();
             denominators.dedup();
         }
-        let winners: Vec<Winner> =
+        let mut winners: Vec<Winner> =
             denominators.into_iter().filter_map(|g| self.path(g, mu, lambda)).collect();
-        winners.into_iter().min_by(|a, b| self.score(a).total_cmp(&self.score(b))).or(Some(scouted))
+        if winners.is_empty() || self.validator.interrupted() {
+            winners.push(scouted);
+        }
+        winners.into_iter().min_by(|a, b| self.score(a).total_cmp(&self.score(b)))
     }
 
     fn into_choice(self, winner: Option<Winner>, given_lambda: Option<f64>) -> Choice {

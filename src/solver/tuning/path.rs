@@ -13,7 +13,6 @@ use crate::solver::data::{Data, Point, Setting};
 use crate::solver::monitor::{Monitor, Report};
 use crate::solver::ratio::{Denominator, Ratio};
 use crate::solver::refit::{Effort, refit};
-use crate::solver::warnings::is_inflated;
 use crate::solver::{Refit, Termination, start};
 
 const GOAL: Goal = Goal { tol: 3e-3, stationarity: 0.1, max_iter: 300 };
@@ -21,8 +20,10 @@ const EFFORT: Effort = Effort { cosine: 1e-3, max_iter: 120 };
 const LAMBDA_FACTOR: f64 = 2.0;
 const RUN_UP: f64 = 8.0;
 const MAX_LAMBDAS: usize = 64;
+const SECOND_CHANCES: usize = 7;
 /// Ratios of scores.
 const CLEAR_LEAD: f64 = 0.9;
+const ASTRAY: f64 = 2.0;
 const NEAR_TIE: f64 = 1.03;
 const REFIT_MARGIN: f64 = 1.06;
 /// Relative to the size of b, a prediction this good is exact.
@@ -128,15 +129,19 @@ impl<'a, 'm> Validator<'a, 'm> {
         let mut fits = vec![None; self.folds.len()];
         let mut winner: Option<Winner> = None;
         // The model's own solutions, and their refits.
-        let mut curves = [Curve::new(policy != Refit::Always), Curve::new(policy != Refit::Never)];
-        for _ in 0..if lambda.is_some() { 1 } else { MAX_LAMBDAS } {
+        let new_curves = || [Curve::new(policy != Refit::Always), Curve::new(policy != Refit::Never)];
+        let mut curves = new_curves();
+        let scouted = self.trials.iter().filter(|trial| trial.setting.mu == mu && !trial.refit);
+        let astray = ASTRAY * scouted.fold(f64::INFINITY, |best, trial| best.min(trial.score));
+        for step in 0..if lambda.is_some() { 1 } else { MAX_LAMBDAS } {
             let Some(pools) = self.validate(&setting, curves[1].is_open(), &mut fits) else { break };
             let support = pools[0].nonzeros.div_ceil(self.folds.len());
+            let (plain_score, previous_best) = (trimmed_rms(&pools[0].errors, trimmed), curves[0].best);
             for ((refit, pool), curve) in [false, true].into_iter().zip(pools).zip(&mut curves) {
                 if pool.errors.is_empty() {
-                    curve.close();
+                    curve.skip();
                 }
-                if !curve.is_open() {
+                if pool.errors.is_empty() || !curve.is_open() {
                     continue;
                 }
                 let score = trimmed_rms(&pool.errors, trimmed);
@@ -149,9 +154,16 @@ impl<'a, 'm> Validator<'a, 'm> {
                 let nonzeros = pool.nonzeros.div_ceil(self.folds.len());
                 self.trials.push(Trial { setting, refit, nonzeros, score });
             }
+            if plain_score > astray && step < SECOND_CHANCES {
+                // At a small lambda a ratio can fall by inflating an entry whose rows are set aside. A descent
+                // never returns from there, even once lambda has made it a poor bargain, so start afresh.
+                fits.fill(None);
+                curves = new_curves();
+            }
             let [plain, refitted] = &curves;
             // A refit that has passed its best while ahead has found the whole support.
-            let support_found = !refitted.is_open() && refitted.best < CLEAR_LEAD * plain.best;
+            let levelled = plain.best > CLEAR_LEAD * previous_best;
+            let support_found = !refitted.is_open() && levelled && refitted.best < CLEAR_LEAD * plain.best;
             let finished = !plain.is_open() && !refitted.is_open();
             if support_found || finished || plain.best.min(refitted.best) <= exact {
                 break;
@@ -173,7 +185,9 @@ impl<'a, 'm> Validator<'a, 'm> {
             won.lambda * g(won.denominator) / g(setting.denominator) / RUN_UP
         });
         let first = first_lambda(self.data, setting)?;
-        Some(if near_latest.is_finite() { first.max(near_latest) } else { first })
+        // Staying on one grid keeps the rounding in a rough fit out of the choice.
+        let steps = (near_latest / first).log(LAMBDA_FACTOR).round();
+        Some(if steps > 0.0 && steps.is_finite() { first * LAMBDA_FACTOR.powf(steps) } else { first })
     }
 
     /// Fits every fold from where it stood. Returns the model's errors and its refit's, unless interrupted.
@@ -193,9 +207,8 @@ impl<'a, 'm> Validator<'a, 'm> {
             let expected = setting.mu as f64 * share;
             let mu = setting.mu.min((expected + 4.0 * (expected * (1.0 - share)).sqrt()).ceil() as usize);
             let fold = Setting { lambda, mu, held_out, ..*setting };
-            // A descent never returns from an inflated fit, even once lambda has made it a poor bargain.
-            let start = fit.take().filter(|fit| !is_inflated(data, &fold, fit));
-            let start = start.map(|fit| (fit, lambda)).or_else(|| Some((start::cold(data, &fold)?, 0.0)));
+            let start =
+                fit.take().map(|fit| (fit, lambda)).or_else(|| Some((start::cold(data, &fold)?, 0.0)));
             let start = start.map(|start| gentle_start(data, &fold, start, self.monitor));
             let outcome = match start {
                 Some(start) => descend(data, &fold, start, GOAL, self.monitor),
@@ -232,7 +245,7 @@ impl<'a, 'm> Validator<'a, 'm> {
 /// near tie goes to the closer fit: to the larger lambda, and to the model over its pruned refit.
 fn replaces(leader: &Trial, refit: bool, score: f64, curve: &Curve) -> bool {
     match (leader.refit, refit) {
-        (false, false) => score <= NEAR_TIE * curve.best,
+        (false, false) => score <= NEAR_TIE * curve.best.min(leader.score),
         (false, true) => REFIT_MARGIN * score < leader.score,
         (true, false) => score < REFIT_MARGIN * leader.score,
         (true, true) => score < (1.0 - 1e-4) * leader.score,

@@ -47,6 +47,8 @@ class Result:
     stationarity: float
     termination: str
     iterations: int
+    passes: int
+    """Products with the whole of A or its transpose."""
     timings: dict[str, float]
     model: dict[str, Any]
     """The parameters used, chosen ones included."""
@@ -110,6 +112,7 @@ def read_result(job_id: str, document: Mapping[str, Any]) -> Result:
         stationarity=_number(document["stationarity"]),
         termination=document["termination"],
         iterations=document["iterations"],
+        passes=document["passes"],
         timings=document["timings"],
         model=document["model"],
         warnings=document["warnings"],

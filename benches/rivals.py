@@ -1,0 +1,59 @@
+"""The solvers that a user would otherwise run, on [A I], so that they can absorb the outliers.
+
+Each has one parameter, as a multiple of what theory suggests from the true noise or sparsity.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import celer
+import numpy as np
+import skglm
+import sklearn.linear_model
+import spgl1
+from numpy.typing import NDArray
+from reference import Problem, Vector
+
+NOISE = 0.01
+Matrix = NDArray[np.float64]
+Rival = Callable[[Matrix, Vector, float], Vector]
+
+
+def widened(p: Problem) -> Matrix:
+    """[A I], in the order that these solvers prefer."""
+    return np.asfortranarray(np.hstack([p.A, np.eye(len(p.b))]))
+
+
+def penalised(estimator: Callable[..., Any]) -> Rival:
+    def solve(X: Matrix, b: Vector, factor: float) -> Vector:
+        alpha = factor * NOISE * np.sqrt(2 * np.log(X.shape[1])) / len(b)
+        return np.asarray(estimator(alpha=alpha, fit_intercept=False).fit(X, b).coef_)
+
+    return solve
+
+
+def mcp(X: Matrix, b: Vector, factor: float) -> Vector:
+    # skglm divides the loss by the number of rows, so the usual gamma of 3 is multiplied by it.
+    return penalised(partial(skglm.MCPRegression, gamma=3.0 * len(b)))(X, b, factor)
+
+
+def omp(X: Matrix, b: Vector, factor: float) -> Vector:
+    nonzeros = round(factor * 45 * len(b) / 365)
+    model = sklearn.linear_model.OrthogonalMatchingPursuit(n_nonzero_coefs=nonzeros, fit_intercept=False)
+    return np.asarray(model.fit(X, b).coef_)
+
+
+def basis_pursuit(X: Matrix, b: Vector, factor: float) -> Vector:
+    return np.asarray(spgl1.spg_bpdn(X, b, factor * NOISE * np.sqrt(len(b)))[0])
+
+
+THRESHOLDS = (0.25, 0.4, 0.6, 1.0)
+RIVALS: dict[str, tuple[Rival, tuple[float, ...]]] = {
+    "skglm Lasso": (penalised(skglm.Lasso), THRESHOLDS),
+    "skglm MCP": (mcp, THRESHOLDS),
+    "celer Lasso": (penalised(celer.Lasso), THRESHOLDS),
+    "scikit-learn Lasso": (penalised(sklearn.linear_model.Lasso), THRESHOLDS),
+    "scikit-learn OMP": (omp, (0.95, 1.0, 1.1)),
+    "SPGL1": (basis_pursuit, (0.7, 0.85, 1.0)),
+}
