@@ -34,7 +34,8 @@ def lasso_cv(p: Problem, truth: Vector) -> tuple[float, float]:
 
 def rows(client: ampda.Client) -> Iterator[list[object]]:
     for size, (count, with_rival) in INSTANCES.items():
-        figures, rival = [], []
+        figures = []
+        rival: list[tuple[float, float]] = []
         for seed in range(FIRST_SEED, FIRST_SEED + count):
             p, truth = paper_instance(size, seed)
             of_a, of_b = 10 ** np.random.default_rng(seed).uniform(-8, 8, 2)

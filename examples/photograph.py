@@ -8,7 +8,7 @@ import sys
 
 import ampda
 import numpy as np
-import pywt.data  # type: ignore[import-untyped]
+import pywt.data
 from numpy.typing import NDArray
 from PIL import Image
 

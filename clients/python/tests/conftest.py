@@ -1,11 +1,10 @@
 from types import SimpleNamespace
 
+import ampda
 import numpy as np
 import pytest
 from faulty_proxy import FaultyProxy
 from server import Server
-
-import ampda
 
 
 @pytest.fixture(autouse=True)

@@ -1,11 +1,10 @@
 from concurrent.futures import ThreadPoolExecutor
 
+import ampda
 import httpx
 import numpy as np
 import pytest
 import scipy.sparse
-
-import ampda
 
 FORMS = {
     "lists": lambda A: A.tolist(),

@@ -2,11 +2,10 @@ import socket
 import time
 from email.utils import formatdate
 
+import ampda
 import pytest
 from faulty_proxy import cut_after, lose_reply, refuse
 from server import Server
-
-import ampda
 
 
 @pytest.mark.parametrize("route", ["/v1/jobs", "/v1/batches"])

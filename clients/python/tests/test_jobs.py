@@ -2,11 +2,10 @@ import signal
 import threading
 from itertools import islice
 
+import ampda
 import numpy as np
 import pytest
 from faulty_proxy import relay
-
-import ampda
 
 
 def test_progress_lists_every_iteration_even_after_the_end(client, problem):

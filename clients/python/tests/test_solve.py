@@ -1,13 +1,12 @@
 import json
 import pickle
 
+import ampda
 import numpy as np
 import pytest
 import scipy.fft
 import scipy.sparse
 from server import Server
-
-import ampda
 
 
 def test_solve_returns_arrays_with_the_signal_and_the_outliers(client, problem):
