@@ -18,6 +18,7 @@ from typing import Self
 
 ROOT = Path(__file__).resolve().parent.parent
 PATIENCE_S = 60
+OWN_SETTINGS = ("AMPDA_", "AWS_", "PG")
 
 
 def binary() -> Path:
@@ -52,7 +53,7 @@ class Server:
         self._log = Path(self._home.name, "log")
         self._program = [*launcher, str(binary()), command]
         # The developer's own settings must not point a test at real data.
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith("AMPDA_")}
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith(OWN_SETTINGS)}
         self._env = {**inherited, **(env or {})}
         self._process: subprocess.Popen[bytes] | None = None
         self.flags = list(flags)

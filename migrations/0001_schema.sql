@@ -122,6 +122,11 @@ CREATE TABLE blob_uses (
 );
 CREATE INDEX blob_uses_by_blob ON blob_uses (blob_id);
 
+-- On PostgreSQL, one row: the name of an empty object by which every process knows the right object store.
+CREATE TABLE blob_store (
+    marker TEXT NOT NULL
+);
+
 -- Running totals for the quotas.
 CREATE TABLE owners (
     name TEXT COLLATE "C" NOT NULL PRIMARY KEY,

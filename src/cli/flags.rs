@@ -26,6 +26,9 @@ pub struct Storage {
     /// postgres://... or sqlite://FILE, in place of the database in the data folder
     #[arg(long, env = "AMPDA_DATABASE_URL", hide_env_values = true, value_name = "URL")]
     database_url: Option<String>,
+    /// The most connections to PostgreSQL for queries. One more listens for changes
+    #[arg(long, env = "AMPDA_DATABASE_CONNECTIONS", default_value_t = 8, value_parser = value_parser!(u32).range(1..=1024), value_name = "N")]
+    database_connections: u32,
     /// s3://BUCKET/PREFIX or file:///FOLDER, in place of the blobs in the data folder
     #[arg(long, env = "AMPDA_BLOB_URL", hide_env_values = true, value_name = "URL")]
     blob_url: Option<String>,
@@ -146,6 +149,7 @@ impl Storage {
             data_dir: self.data_dir.clone(),
             database_url: given(&self.database_url),
             blob_url: given(&self.blob_url),
+            connections: self.database_connections,
             lease: self.lease_seconds,
             max_attempts: self.max_attempts,
             quotas: Quotas {

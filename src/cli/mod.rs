@@ -8,6 +8,7 @@ mod generate;
 mod jobs;
 mod limits;
 mod machine;
+mod migrate;
 mod serve;
 mod solve;
 mod terminal;
@@ -30,6 +31,8 @@ enum Command {
     Serve(Box<serve::ServeArgs>),
     /// Run workers only, on the storage of a server
     Worker(Box<serve::WorkerArgs>),
+    /// Copy a data folder to PostgreSQL and a shared blob store
+    Migrate(migrate::Args),
     /// Solve one problem from files, here or on a server
     Solve(Box<solve::Args>),
     /// List, show, watch and cancel the jobs on a server
@@ -46,6 +49,7 @@ pub fn run() -> ExitCode {
     match Cli::parse().command {
         Command::Serve(args) => serve::serve(*args),
         Command::Worker(args) => serve::worker(*args),
+        Command::Migrate(args) => migrate::run(args),
         Command::Solve(args) => solve::run(*args),
         Command::Jobs(args) => jobs::run(*args),
         Command::Generate(args) => generate::run(args),

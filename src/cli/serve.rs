@@ -123,17 +123,21 @@ impl Node {
         let (slots, memory_budget) = (self.workers.slots, self.memory.total());
         tracing::info!(version = env!("CARGO_PKG_VERSION"), workers = slots, memory_budget, "started");
         let (pool, tasks) = Pool::start(store.clone(), self.memory, self.workers);
+        // A worker's port stays open while it drains, for probes and for the last scrape of its metrics.
+        let drained = CancellationToken::new();
+        let closing = if self.role == Role::Worker { drained.clone() } else { stopping.clone() };
         let http = async {
             let Some((listener, address)) = listener else { return };
             let router = api::router(self.role, self.api, pool, stopping.clone());
             // Scripts wait for this line. If nobody reads it, that is no reason to stop.
             let _ = writeln!(std::io::stdout(), "listening on http://{address}");
-            api::serve(listener, router, stopping.clone()).await;
+            api::serve(listener, router, closing).await;
         };
         let workers = async {
             stopping.cancelled().await;
             tracing::info!("stopping");
             tasks.stop().await;
+            drained.cancel();
         };
         tokio::join!(http, workers);
         store.close().await;

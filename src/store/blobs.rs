@@ -6,13 +6,10 @@
 
 use std::time::Duration;
 
-use bytes::Bytes;
-use object_store::PutPayload;
-
 use super::database::Tx;
 use super::owners::Ledger;
 use super::sql::{id_rows, params};
-use super::{Change, Error, Result, Store, blocking};
+use super::{Change, Error, Result, Store};
 use crate::formats::Array;
 
 /// A job's own array stays in the database up to this size, where it costs no further sync of the disk.
@@ -97,7 +94,7 @@ impl Store {
         record: impl AsyncFnOnce(Staged<'_>) -> Result<T>,
     ) -> Result<T> {
         let (small, large): (Vec<_>, Vec<_>) = parts.new.iter().partition(|blob| blob.array.bytes() <= small);
-        let small = small.iter().map(|blob| (blob.id.clone(), chunks(&blob.array).concat())).collect();
+        let small = small.iter().map(|blob| (blob.id.clone(), encoded(&blob.array))).collect();
         let outcome = match self.upload(owner, &large).await {
             Ok(uploaded) => record(Staged { owner, small, uploaded, stored: &parts.stored }).await,
             Err(error) => Err(error),
@@ -124,10 +121,7 @@ impl Store {
         tx.commit().await?;
         let mut uploaded = Vec::new();
         for blob in blobs {
-            let array = blob.array.clone();
-            let payload = PutPayload::from_iter(blocking(move || chunks(&array)).await);
-            uploaded.push((blob.id.clone(), payload.content_length()));
-            self.objects.put(&blob.id, payload).await?;
+            uploaded.push((blob.id.clone(), self.objects.put(&blob.id, blob.array.clone()).await?));
         }
         Ok(uploaded)
     }
@@ -208,6 +202,6 @@ impl Store {
     }
 }
 
-fn chunks(array: &Array) -> Vec<Bytes> {
-    array.to_blob().into_iter().map(Bytes::from_owner).collect()
+fn encoded(array: &Array) -> Vec<u8> {
+    array.to_blob().iter().map(AsRef::as_ref).collect::<Vec<&[u8]>>().concat()
 }

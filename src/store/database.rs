@@ -1,45 +1,72 @@
 //! Connections and transactions.
 
+use std::io;
 use std::time::Duration;
 
-use sqlx::any::AnyPoolOptions;
 use sqlx::migrate::MigrateError;
+use sqlx::pool::PoolConnection;
 use sqlx::{Any, AnyConnection, AnyPool, Transaction};
 
+use super::objects::Objects;
+use super::postgres::{self, Relay, STATEMENT_TIMEOUT, within};
 use super::sql::{Dialect, Param, Record, in_groups};
 use super::sqlite::{self, Loan, Writer};
-use super::{Change, Changes, Error, Result};
+use super::{Change, Changes, Config, Error, Result};
 
-const POSTGRES_CONNECTIONS: u32 = 8;
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// How long a caller waits for a connection once the database is known to be away.
+const OUTAGE_PATIENCE: Duration = Duration::from_secs(1);
+const DEADLOCK_RETRIES: usize = 4;
 
 #[derive(Clone)]
 pub struct Database {
-    dialect: Dialect,
+    engine: Engine,
     pool: AnyPool,
-    /// SQLite's only writing connection. PostgreSQL writes through the pool.
-    writer: Option<Writer>,
     changes: Changes,
 }
 
+#[derive(Clone)]
+enum Engine {
+    /// Reads go through the pool, and writes through one connection.
+    Sqlite(Writer),
+    Postgres(Relay),
+}
+
 impl Database {
-    pub async fn open(url: &str) -> Result<Self> {
+    /// On PostgreSQL this also ties `objects` to the database.
+    pub async fn open(url: &str, config: &Config, objects: &mut Objects) -> Result<Self> {
         sqlx::any::install_default_drivers();
         let changes = Changes::default();
-        let (dialect, pool, writer) = match url.split_once(':') {
+        let (pool, engine) = match url.split_once(':') {
             Some(("sqlite", _)) => {
                 let (pool, writer) = sqlite::open(url, changes.clone()).await?;
-                (Dialect::Sqlite, pool, Some(writer))
+                (pool, Engine::Sqlite(writer))
             }
             Some(("postgres" | "postgresql", _)) => {
-                let options = AnyPoolOptions::new().max_connections(POSTGRES_CONNECTIONS);
-                let pool = options.acquire_timeout(CONNECT_TIMEOUT).connect(url).await?;
-                migrate(Dialect::Postgres, &mut *pool.acquire().await?).await?;
-                (Dialect::Postgres, pool, None)
+                let (pool, relay) = postgres::open(url, config, objects, changes.clone()).await?;
+                (pool, Engine::Postgres(relay))
             }
             _ => return Err(Error::Setup("the database URL must start with sqlite: or postgres:".into())),
         };
-        Ok(Self { dialect, pool, writer, changes })
+        Ok(Self { engine, pool, changes })
+    }
+
+    fn dialect(&self) -> Dialect {
+        match self.engine {
+            Engine::Sqlite(_) => Dialect::Sqlite,
+            Engine::Postgres(_) => Dialect::Postgres,
+        }
+    }
+
+    async fn acquire(&self) -> sqlx::Result<PoolConnection<Any>> {
+        let Engine::Postgres(relay) = &self.engine else { return self.pool.acquire().await };
+        let outage = async {
+            relay.disconnected().await;
+            tokio::time::sleep(OUTAGE_PATIENCE).await;
+        };
+        tokio::select! {
+            connection = self.pool.acquire() => connection,
+            () = outage => Err(io::Error::new(io::ErrorKind::NotConnected, "it cannot be reached").into()),
+        }
     }
 
     pub fn changes(&self) -> &Changes {
@@ -48,11 +75,11 @@ impl Database {
 
     /// Whether it is certain that no other process had the database open when this one opened it.
     pub fn opened_alone(&self) -> bool {
-        self.writer.as_ref().is_some_and(Writer::opened_alone)
+        matches!(&self.engine, Engine::Sqlite(writer) if writer.opened_alone())
     }
 
     pub async fn all<T: Record>(&self, sql: &str, params: Vec<Param>) -> Result<Vec<T>> {
-        fetch(self.dialect, &mut *self.pool.acquire().await?, sql, params).await
+        fetch(self.dialect(), &mut *self.acquire().await?, sql, params).await
     }
 
     pub async fn one<T: Record>(&self, sql: &str, params: Vec<Param>) -> Result<Option<T>> {
@@ -61,16 +88,19 @@ impl Database {
 
     /// Runs a query that holds `{rows}`.
     pub async fn for_rows<T: Record>(&self, sql: &str, rows: Vec<Vec<Param>>) -> Result<Vec<T>> {
-        fetch_groups(self.dialect, &mut *self.pool.acquire().await?, sql, &[], rows).await
+        fetch_groups(self.dialect(), &mut *self.acquire().await?, sql, &[], rows).await
     }
 
     /// Starts a transaction that writes. Dropping it rolls it back.
     pub async fn begin(&self) -> Result<Tx> {
-        let link = match &self.writer {
-            Some(writer) => Link::Lent(writer.borrow().await?),
-            None => Link::Pooled(self.pool.begin().await?, self.changes.clone()),
+        let link = match &self.engine {
+            Engine::Sqlite(writer) => Link::Lent(writer.borrow().await?),
+            Engine::Postgres(relay) => {
+                let begin = Transaction::begin(self.acquire().await?, None);
+                Link::Pooled(within(STATEMENT_TIMEOUT, begin).await?, self.changes.clone(), relay.clone())
+            }
         };
-        Ok(Tx { dialect: self.dialect, link, changes: Vec::new() })
+        Ok(Tx { dialect: self.dialect(), link, changes: Vec::new() })
     }
 
     /// Runs one statement in a transaction of its own.
@@ -82,10 +112,22 @@ impl Database {
 
     pub async fn close(&self) {
         self.pool.close().await;
-        if let Some(writer) = &self.writer {
-            writer.close().await;
+        match &self.engine {
+            Engine::Sqlite(writer) => writer.close().await,
+            Engine::Postgres(relay) => relay.close().await,
         }
     }
+}
+
+/// Runs a transaction again if PostgreSQL undid it to break a deadlock.
+pub async fn retrying<T, F: Future<Output = Result<T>>>(transaction: impl Fn() -> F) -> Result<T> {
+    for _ in 0..DEADLOCK_RETRIES {
+        match transaction().await {
+            Err(error) if error.is_deadlock() => tracing::debug!(%error, "running the transaction again"),
+            outcome => return outcome,
+        }
+    }
+    transaction().await
 }
 
 pub async fn migrate(dialect: Dialect, connection: &mut AnyConnection) -> Result<()> {
@@ -105,14 +147,14 @@ pub struct Tx {
 
 enum Link {
     Lent(Loan),
-    Pooled(Transaction<'static, Any>, Changes),
+    Pooled(Transaction<'static, Any>, Changes, Relay),
 }
 
 impl Tx {
     fn connection(&mut self) -> &mut AnyConnection {
         match &mut self.link {
             Link::Lent(loan) => &mut loan.connection,
-            Link::Pooled(transaction, _) => transaction,
+            Link::Pooled(transaction, ..) => transaction,
         }
     }
 
@@ -153,8 +195,9 @@ impl Tx {
     pub async fn commit(self) -> Result<()> {
         match self.link {
             Link::Lent(loan) => loan.commit(self.changes).await,
-            Link::Pooled(transaction, listeners) => {
-                transaction.commit().await?;
+            Link::Pooled(transaction, listeners, relay) => {
+                within(STATEMENT_TIMEOUT, transaction.commit()).await?;
+                relay.send(self.changes.clone());
                 listeners.publish(self.changes);
                 Ok(())
             }
@@ -168,7 +211,11 @@ async fn fetch<T: Record>(
     sql: &str,
     params: Vec<Param>,
 ) -> Result<Vec<T>> {
-    let rows = dialect.statement(sql, params).fetch_all(connection).await?;
+    let rows = dialect.statement(sql, params).fetch_all(connection);
+    let rows = match dialect {
+        Dialect::Sqlite => rows.await?,
+        Dialect::Postgres => within(STATEMENT_TIMEOUT, rows).await?,
+    };
     Ok(rows.iter().map(T::from_row).collect::<sqlx::Result<_>>()?)
 }
 

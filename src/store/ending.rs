@@ -6,10 +6,10 @@ use std::collections::BTreeMap;
 use sqlx::any::AnyRow;
 use sqlx::{FromRow, Row};
 
-use super::database::Tx;
+use super::database::{Tx, retrying};
 use super::model::{flag, number};
 use super::owners::Ledger;
-use super::sql::{Param, id_rows, params};
+use super::sql::{Param, id_rows, in_lock_order, params};
 use super::{Change, Lease, Result, Status, Store, blobs};
 
 /// A job whose status a statement has just changed.
@@ -125,7 +125,8 @@ async fn stop(
     let (condition, params) = target.condition(owner);
     // One statement for both statuses, so that a job being claimed or handed back cannot slip between two.
     let sql = format!(
-        "UPDATE jobs SET cancel_requested = 1 WHERE {condition} AND status IN ('queued', 'running')
+        "UPDATE jobs SET cancel_requested = 1 WHERE id IN (
+             SELECT id FROM jobs WHERE {condition} AND status IN ('queued', 'running') ORDER BY ordinal {{for_update}})
          RETURNING id, status"
     );
     for (id, status) in tx.all::<(String, String)>(&sql, params.clone()).await? {
@@ -145,13 +146,20 @@ async fn stop(
 impl Store {
     /// Waiting jobs end at once, and running ones when their worker has stored the best iterate.
     pub async fn cancel(&self, owner: &str, target: Target<'_>) -> Result<()> {
-        let (mut tx, mut ledger) = (self.db.begin().await?, Ledger::default());
-        stop(&mut tx, &mut ledger, owner, target, "'queued'").await?;
-        ledger.commit(tx).await
+        retrying(|| async {
+            let (mut tx, mut ledger) = (self.db.begin().await?, Ledger::default());
+            stop(&mut tx, &mut ledger, owner, target, "'queued'").await?;
+            ledger.commit(tx).await
+        })
+        .await
     }
 
     /// Cancels and removes. Tells whether there was such a job or batch.
     pub async fn delete(&self, owner: &str, target: Target<'_>) -> Result<bool> {
+        retrying(|| self.try_delete(owner, target)).await
+    }
+
+    async fn try_delete(&self, owner: &str, target: Target<'_>) -> Result<bool> {
         let (mut tx, mut ledger) = (self.db.begin().await?, Ledger::default());
         stop(&mut tx, &mut ledger, owner, target, "'queued', 'running'").await?;
         let (Target::Job(id) | Target::Batch(id)) = target;
@@ -174,10 +182,13 @@ impl Store {
     pub async fn hand_back(&self, leases: &[Lease]) -> Result<()> {
         let sql = "UPDATE jobs SET status = 'queued', lease_until = NULL FROM ({rows}) AS lease
                    WHERE id = lease.column1 AND attempt = lease.column2 AND status = 'running' RETURNING id";
-        let rows = leases.iter().map(|lease| params![&lease.job_id, lease.attempt]).collect();
-        let mut tx = self.db.begin().await?;
-        let ids = tx.for_rows(sql, &[], rows).await?;
-        self.commit_requeued(tx, ids).await
+        retrying(|| async {
+            let rows = leases.iter().map(|lease| params![&lease.job_id, lease.attempt]).collect();
+            let mut tx = self.db.begin().await?;
+            let ids = tx.for_rows(sql, &[], in_lock_order(rows)).await?;
+            self.commit_requeued(tx, ids).await
+        })
+        .await
     }
 
     /// Takes back the jobs whose workers have gone silent, and returns how many there were.

@@ -36,10 +36,7 @@ impl Error {
         const SQLITE_FULL: &str = "13";
         const POSTGRES_DISK_FULL: &str = "53100";
         match self {
-            Self::Database(error) => error
-                .as_database_error()
-                .and_then(|error| error.code())
-                .is_some_and(|code| code == SQLITE_FULL || code == POSTGRES_DISK_FULL),
+            Self::Database(_) => self.has_code(SQLITE_FULL) || self.has_code(POSTGRES_DISK_FULL),
             Self::Objects(error) => std::iter::successors(error.source(), |&cause| cause.source())
                 .filter_map(|cause| cause.downcast_ref::<io::Error>())
                 .any(|cause| {
@@ -47,6 +44,15 @@ impl Error {
                 }),
             _ => false,
         }
+    }
+
+    pub(super) fn is_deadlock(&self) -> bool {
+        self.has_code("40P01")
+    }
+
+    fn has_code(&self, code: &str) -> bool {
+        let Self::Database(error) = self else { return false };
+        error.as_database_error().and_then(|error| error.code()).is_some_and(|found| found == code)
     }
 
     pub(super) fn setup(what: impl std::fmt::Display, cause: impl std::fmt::Display) -> Self {

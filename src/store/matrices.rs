@@ -4,6 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::blobs::{self, Staged};
+use super::database::retrying;
 use super::owners::{Ledger, Usage};
 use super::sql::params;
 use super::{Parts, Result, Store, StoredMatrix, new_id};
@@ -74,6 +75,10 @@ impl Store {
 
     /// Tells whether there was such a matrix. Its blobs stay for as long as jobs use them.
     pub async fn delete_matrix(&self, owner: &str, id: &str) -> Result<bool> {
+        retrying(|| self.try_delete_matrix(owner, id)).await
+    }
+
+    async fn try_delete_matrix(&self, owner: &str, id: &str) -> Result<bool> {
         let mut tx = self.db.begin().await?;
         let sql = "DELETE FROM matrices WHERE id = $1 AND owner = $2 RETURNING tree";
         let Some((tree,)) = tx.one::<(String,)>(sql, params![id, owner]).await? else { return Ok(false) };

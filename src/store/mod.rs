@@ -1,7 +1,8 @@
 //! Jobs in SQL and matrices as blobs. The database is also the queue.
 //!
 //! Every statement is written once, for SQLite and PostgreSQL alike. A transaction locks jobs, then
-//! submissions, then blobs, and the owner's totals last.
+//! submissions, then blobs, and the owner's totals last. Where rows can still be locked in two orders, the
+//! caller's transaction runs under [`database::retrying`], and a chore simply waits for its next round.
 
 mod blobs;
 mod changes;
@@ -15,11 +16,16 @@ mod model;
 mod objects;
 mod outbox;
 mod owners;
+mod postgres;
 mod queue;
 mod results;
+mod s3;
 mod sql;
 mod sqlite;
 mod submit;
+#[cfg(test)]
+pub mod tests;
+mod transfer;
 mod upkeep;
 mod workers;
 
@@ -39,7 +45,9 @@ pub use outbox::Delivery;
 pub use owners::{Backlog, Quotas};
 pub use queue::{Beat, Claim, Ending, Lane, Lease, Outcome, Recipe};
 pub use results::{Answer, Packed};
+pub use sqlite::find_embedded;
 pub use submit::{Idempotency, Submission};
+pub use transfer::{Transferred, transfer};
 pub use workers::WorkerNode;
 
 use database::Database;
@@ -52,6 +60,8 @@ pub struct Config {
     pub data_dir: PathBuf,
     pub database_url: Option<String>,
     pub blob_url: Option<String>,
+    /// The size of the pool for PostgreSQL.
+    pub connections: u32,
     /// How long a job stays with a worker that has gone silent.
     pub lease: Duration,
     /// How many leases a job may lose before it fails.
@@ -70,17 +80,21 @@ pub struct Store {
 impl Store {
     /// Connects, creating or upgrading the schema as needed.
     pub async fn open(config: Config) -> Result<Self> {
-        let objects = Objects::open(config.blob_url.as_deref(), &config.data_dir)?;
-        let url = match &config.database_url {
-            Some(url) => url.clone(),
-            None => sqlite::url_in(&config.data_dir)?,
-        };
-        let db = Database::open(&url).await?;
-        let store = Self { db, objects, config: Arc::new(config) };
+        let store = Self::connect(config).await?;
         if store.db.opened_alone() {
             store.forget_dead_processes().await?;
         }
         Ok(store)
+    }
+
+    async fn connect(config: Config) -> Result<Self> {
+        let mut objects = Objects::open(config.blob_url.as_deref(), &config.data_dir)?;
+        let url = match &config.database_url {
+            Some(url) => url.clone(),
+            None => sqlite::url_in(&config.data_dir)?,
+        };
+        let db = Database::open(&url, &config, &mut objects).await?;
+        Ok(Self { db, objects, config: Arc::new(config) })
     }
 
     pub fn changes(&self) -> &Changes {

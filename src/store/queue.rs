@@ -9,11 +9,11 @@ use std::time::Duration;
 use sqlx::any::AnyRow;
 use sqlx::{FromRow, Row};
 
-use super::database::Tx;
+use super::database::{Tx, retrying};
 use super::ending::{Moved, announce_move, settle};
 use super::model::{flag, number};
 use super::owners::Ledger;
-use super::sql::{id_rows, params};
+use super::sql::{id_rows, in_lock_order, params};
 use super::{Change, Packed, Result, Status, Store, Time, history};
 use crate::solver::{Progress, Termination};
 
@@ -163,6 +163,10 @@ impl Store {
     /// Renews the leases and records progress. Returns the leases that still hold, each with whether its job
     /// has been cancelled.
     pub async fn heartbeat(&self, beats: &[Beat]) -> Result<HashMap<Lease, bool>> {
+        retrying(|| self.try_heartbeat(beats)).await
+    }
+
+    async fn try_heartbeat(&self, beats: &[Beat]) -> Result<HashMap<Lease, bool>> {
         let sql = "UPDATE jobs SET lease_until = {now} + $1, progress = COALESCE(beat.column3, progress)
                    FROM ({rows}) AS beat WHERE id = beat.column1 AND attempt = beat.column2 AND status = 'running'
                    RETURNING id, attempt, cancel_requested";
@@ -170,7 +174,7 @@ impl Store {
             beats.iter().map(|beat| params![&beat.lease.job_id, beat.lease.attempt, beat.encoded_latest()]);
         let mut tx = self.db.begin().await?;
         let held: Vec<(String, i64, i64)> =
-            tx.for_rows(sql, &[self.config.lease.into()], rows.collect()).await?;
+            tx.for_rows(sql, &[self.config.lease.into()], in_lock_order(rows.collect())).await?;
         let held: HashMap<_, _> = (held.into_iter())
             .map(|(job_id, attempt, cancel)| (Lease { job_id, attempt: attempt as u32 }, cancel != 0))
             .collect();
@@ -185,6 +189,10 @@ impl Store {
 
     /// Ends jobs and stores their results. An outcome whose lease no longer holds is dropped.
     pub async fn finish(&self, outcomes: &[Outcome]) -> Result<()> {
+        retrying(|| self.try_finish(outcomes)).await
+    }
+
+    async fn try_finish(&self, outcomes: &[Outcome]) -> Result<()> {
         let sql = format!(
             "UPDATE jobs SET status = o.column3, termination = o.column4, error = o.column5,
                  progress = COALESCE(o.column6, progress), bytes = bytes + o.column7, finished_at = {{now}},
@@ -197,7 +205,7 @@ impl Store {
             let (termination, error) = (ending.termination(), outcome.error());
             params![job_id, *attempt, status, termination, error, beat.encoded_latest(), outcome.bytes()]
         });
-        let rows = rows.collect();
+        let rows = in_lock_order(rows.collect());
         let mut tx = self.db.begin().await?;
         let ended: Vec<Moved> = tx.for_rows(&sql, &[], rows).await?;
 

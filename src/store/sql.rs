@@ -6,6 +6,7 @@
 //! |---|---|
 //! | `{now}` | The database's clock, in milliseconds |
 //! | `{skip_locked}` | Lock the selected rows, passing over those that another transaction holds |
+//! | `{for_update}` | Lock the selected rows, waiting for them if need be |
 //! | `{for_share}` | Keep the selected rows from being changed |
 //! | `{rows}` | `VALUES ...` for many rows, whose columns are called `column1`, `column2` and so on |
 
@@ -19,6 +20,21 @@ use sqlx::{Any, AssertSqlSafe, FromRow, SqlSafeStr};
 /// Never edit one that has been released: its checksum is stored in every database.
 const MIGRATIONS: [(&str, &str); 1] = [("schema", include_str!("../../migrations/0001_schema.sql"))];
 
+/// Each word, and its meaning in SQLite and in PostgreSQL. SQLite has one writer at a time, so it locks no rows.
+const WORDS: [(&str, &str, &str); 4] = [
+    (
+        "{now}",
+        "CAST(unixepoch('subsec') * 1000 AS INTEGER)",
+        "CAST(extract(epoch FROM statement_timestamp()) * 1000 AS BIGINT)",
+    ),
+    ("{skip_locked}", "", "FOR UPDATE SKIP LOCKED"),
+    ("{for_update}", "", "FOR UPDATE"),
+    ("{for_share}", "", "FOR SHARE"),
+];
+
+/// The most data in a group of several rows. PostgreSQL refuses a statement of a gigabyte.
+const GROUP_BYTES: usize = 16 << 20;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Dialect {
     Sqlite,
@@ -27,17 +43,9 @@ pub enum Dialect {
 
 impl Dialect {
     pub fn statement(self, sql: &str, params: Vec<Param>) -> Query<'static, Any, AnyArguments> {
-        // SQLite has one writer at a time, so it needs no row locks.
-        let (now, skip_locked, for_share) = match self {
-            Self::Sqlite => ("CAST(unixepoch('subsec') * 1000 AS INTEGER)", "", ""),
-            Self::Postgres => (
-                "CAST(extract(epoch FROM statement_timestamp()) * 1000 AS BIGINT)",
-                "FOR UPDATE SKIP LOCKED",
-                "FOR SHARE",
-            ),
-        };
-        let sql =
-            sql.replace("{now}", now).replace("{skip_locked}", skip_locked).replace("{for_share}", for_share);
+        let sql = WORDS.iter().fold(sql.to_owned(), |sql, (word, sqlite, postgres)| {
+            sql.replace(word, if self == Self::Sqlite { sqlite } else { postgres })
+        });
         params.into_iter().fold(sqlx::query(AssertSqlSafe(sql)), |query, param| match param {
             Param::Int(value) => query.bind(value),
             Param::Text(value) => query.bind(value),
@@ -70,7 +78,7 @@ impl Dialect {
 pub fn in_groups(sql: &str, params: &[Param], rows: Vec<Vec<Param>>) -> Vec<(String, Vec<Param>)> {
     let mut rows = rows.into_iter();
     let mut statements = Vec::new();
-    while let Some(size) = [64, 16, 4, 1].into_iter().find(|&size| size <= rows.len()) {
+    while let Some(size) = [64, 16, 4, 1].into_iter().find(|&size| fits(rows.as_slice(), size)) {
         let mut params = params.to_vec();
         let mut tuples = Vec::with_capacity(size);
         for row in rows.by_ref().take(size) {
@@ -81,6 +89,18 @@ pub fn in_groups(sql: &str, params: &[Param], rows: Vec<Vec<Param>>) -> Vec<(Str
         statements.push((sql.replace("{rows}", &format!("VALUES {}", tuples.join(", "))), params));
     }
     statements
+}
+
+fn fits(rows: &[Vec<Param>], size: usize) -> bool {
+    let bytes = |param: &Param| if let Param::Bytes(Some(data)) = param { data.len() } else { 0 };
+    rows.get(..size)
+        .is_some_and(|group| size == 1 || group.iter().flatten().map(bytes).sum::<usize>() <= GROUP_BYTES)
+}
+
+/// Sorts rows that start with a job's id. That is also the order of a batch, in which cancelling it locks them.
+pub fn in_lock_order(mut rows: Vec<Vec<Param>>) -> Vec<Vec<Param>> {
+    rows.sort_unstable();
+    rows
 }
 
 /// One single-column row for each id, as `id IN ({rows})` needs.
@@ -94,7 +114,7 @@ pub trait Record: for<'r> FromRow<'r, AnyRow> + Send {}
 impl<T: for<'r> FromRow<'r, AnyRow> + Send> Record for T {}
 
 /// A bound value. Its null has a type, because PostgreSQL asks for one.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Param {
     Int(Option<i64>),
     Text(Option<String>),
@@ -148,5 +168,13 @@ mod tests {
             texts,
             [("$1 VALUES ($2, $3), ($4, $5), ($6, $7), ($8, $9)", 9), ("$1 VALUES ($2, $3)", 3)]
         );
+    }
+
+    #[test]
+    fn large_rows_go_in_smaller_groups() {
+        let rows = [GROUP_BYTES + 1, 1, 1, 1, 1].map(|size| params![vec![0u8; size]]);
+        let sizes: Vec<_> =
+            in_groups("{rows}", &[], rows.into()).iter().map(|(_, params)| params.len()).collect();
+        assert_eq!(sizes, [1, 4]);
     }
 }

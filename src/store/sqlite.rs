@@ -4,7 +4,7 @@
 //! connection and lends it to each waiting transaction in turn, under a savepoint, then commits them together.
 
 use std::fs::{self, File};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,6 +21,7 @@ use super::database::migrate;
 use super::sql::Dialect;
 use super::{Change, Changes, Error, Result, blocking};
 
+const FILE_NAME: &str = "ampda.db";
 const READERS: u32 = 4;
 const LARGEST_GROUP: usize = 128;
 /// How often to ask whether another process has written.
@@ -36,8 +37,18 @@ pub fn url_in(directory: &Path) -> Result<String> {
     let failed =
         |cause| Error::setup(format!("cannot use the data directory {}", directory.display()), cause);
     let absolute = fs::create_dir_all(directory).and_then(|()| directory.canonicalize()).map_err(failed)?;
-    let file = Url::from_file_path(absolute.join("ampda.db")).expect("a canonical path is absolute");
+    let file = Url::from_file_path(absolute.join(FILE_NAME)).expect("a canonical path is absolute");
     Ok(format!("sqlite://{}", file.path()))
+}
+
+/// The data directory and the database's URL, given either one, provided that the database exists.
+pub fn find_embedded(place: &str) -> Option<(PathBuf, String)> {
+    if place.starts_with("sqlite:") {
+        let file = SqliteConnectOptions::from_str(place).ok()?.get_filename().canonicalize().ok()?;
+        return Some((file.parent()?.to_owned(), place.to_owned()));
+    }
+    let directory = Some(Path::new(place)).filter(|directory| directory.join(FILE_NAME).is_file())?;
+    Some((directory.to_owned(), url_in(directory).ok()?))
 }
 
 pub async fn open(url: &str, changes: Changes) -> Result<(AnyPool, Writer)> {

@@ -19,6 +19,8 @@ const HORIZON: Duration = Duration::from_millis(50);
 const SLOT: usize = 128;
 /// The fallback for a wake-up that never came, and the pause after an error.
 const POLL: Duration = Duration::from_secs(1);
+/// The pause when another process has locked the jobs that were next in line.
+const CONTENDED: Duration = Duration::from_millis(5);
 const MOST_PACES: usize = 256;
 
 /// How much more this process can take on.
@@ -177,7 +179,11 @@ async fn claim_next(pool: &Arc<Pool>, turns: &mut Turns) -> Result<()> {
     pool.capacity.expect_work();
     let mut places = pool.capacity.take_for(&lane);
     if !places.is_empty() {
-        for claim in pool.store.claim(&lane, places.len()).await? {
+        let claims = pool.store.claim(&lane, places.len()).await?;
+        if claims.is_empty() {
+            tokio::time::sleep(CONTENDED).await;
+        }
+        for claim in claims {
             let theirs = places.drain(..claim.jobs.len()).collect();
             run::spawn_claimed(pool, claim, theirs, lane.batched.then_some(&lane.submission_id)).await;
         }

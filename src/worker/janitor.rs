@@ -16,7 +16,7 @@ const PRESENCE: Duration = Duration::from_secs(5);
 /// Each chore has a task of its own, so that a slow blob store never delays the recovery of jobs.
 pub fn spawn(pool: &Arc<Pool>) -> Vec<JoinHandle<()>> {
     vec![
-        repeat(pool, "recover the jobs of dead workers", recover_jobs),
+        tokio::spawn(recover_jobs(pool.clone())),
         repeat(pool, "remove old jobs", remove_old),
         repeat(pool, "reclaim blobs", |pool| async move { pool.store.reclaim_blobs().await }),
         tokio::spawn(report_presence(pool.clone())),
@@ -43,12 +43,21 @@ where
     })
 }
 
-async fn recover_jobs(pool: Arc<Pool>) -> Result<bool> {
-    let jobs = pool.store.expire_leases().await?;
-    if jobs > 0 {
-        tracing::warn!(jobs, "took back jobs whose leases ran out");
+/// While the database is away no lease can be renewed. So jobs are taken back only once it has been reachable
+/// for a whole lease, in which every living worker has had its chance.
+async fn recover_jobs(pool: Arc<Pool>) {
+    let (store, mut reachable_since) = (&pool.store, None);
+    loop {
+        let is_steady = reachable_since.is_some_and(|since: Instant| since.elapsed() >= store.lease());
+        let taken = if is_steady { store.expire_leases().await } else { store.ping().await.map(|()| 0) };
+        reachable_since = taken.is_ok().then(|| reachable_since.unwrap_or_else(Instant::now));
+        match taken {
+            Ok(0) => {}
+            Ok(jobs) => tracing::warn!(jobs, "took back jobs whose leases ran out"),
+            Err(error) => tracing::warn!(%error, "cannot recover the jobs of dead workers"),
+        }
+        tokio::time::sleep(INTERVAL).await;
     }
-    Ok(false)
 }
 
 async fn remove_old(pool: Arc<Pool>) -> Result<bool> {
