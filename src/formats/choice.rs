@@ -2,6 +2,13 @@
 
 use super::error::{InputError, Result, quoted};
 
+/// Listing a compressed array costs an inflater, which a few bytes of file must not buy without end.
+pub(super) const MAX_ARRAYS: usize = 10_000;
+
+pub(super) fn too_many_arrays() -> InputError {
+    InputError::unusable(format!("the file holds over {MAX_ARRAYS} arrays: save the matrix alone"))
+}
+
 /// What the caller knows about the array that it wants.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Wanted<'a> {

@@ -5,7 +5,7 @@ use std::io::{Cursor, Read};
 use zip::ZipArchive;
 
 use super::array::Order;
-use super::choice::{Entry, describe_shape, matrix_shape};
+use super::choice::{Entry, MAX_ARRAYS, describe_shape, matrix_shape, too_many_arrays};
 use super::error::{InputError, Result, quoted};
 use super::limits::{Budget, Limits};
 use super::npy::Npy;
@@ -39,6 +39,9 @@ struct Archive<'a>(ZipArchive<Cursor<&'a [u8]>>);
 
 impl Archive<'_> {
     fn array_names(&self) -> Result<Vec<String>> {
+        if self.0.len() > MAX_ARRAYS {
+            return Err(too_many_arrays());
+        }
         let files = self.0.file_names().collect::<Result<Vec<_>, _>>().map_err(damaged)?;
         let names: Vec<_> =
             files.iter().filter_map(|file| file.strip_suffix(".npy")).map(String::from).collect();

@@ -1,6 +1,6 @@
-use ampda::spec::{Limits, parse_vector};
+use ampda::spec::{Limits, parse_upload, parse_vector};
 
-use crate::support::{read, refusal, upload, utf16};
+use crate::support::{limits_with, read, refusal, upload, utf16};
 
 const TABLE: [[f64; 3]; 2] = [[1.5, -2.0, 1234.5], [0.25, 5.0, 6e-5]];
 const CSV: &str = "1.5,-2.0,1234.5\n0.25,5.0,6e-5\n";
@@ -134,6 +134,17 @@ fn a_broken_table_is_refused_at_its_line() {
     refusal(upload("1+2i,3-1i\n"), "complex");
     refusal(upload("a,b,c\n"), "no rows of numbers");
     refusal(upload("1,word,2\n".repeat(150) + "4,7,2\n"), "line 151, column 2");
+}
+
+#[test]
+fn a_table_is_held_to_the_limits() {
+    let limits = limits_with(|limits| (limits.max_dimension, limits.max_entries) = (3, 6));
+    let read = |text: &str| parse_upload(text.as_bytes(), None, &limits);
+    assert!(read("x,1,2,3\ny,4,5,6\n").is_ok());
+    refusal(read("1,2,3,4\n"), "--max-dimension");
+    refusal(read(&"1,".repeat(100)), "--max-dimension");
+    refusal(read("1\n2\n3\n4\n"), "--max-dimension");
+    refusal(read(&"1,2,3\n".repeat(3)), "--max-entries");
 }
 
 #[test]

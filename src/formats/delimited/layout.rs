@@ -4,6 +4,7 @@ use super::cells::{Cells, SPACES, find_delimiter, is_one_decimal_column, records
 use super::number::Kind;
 use crate::formats::encoding::Line;
 use crate::formats::error::{InputError, Result, quoted};
+use crate::formats::limits::Limits;
 
 /// The layout is judged from the first lines, and then enforced on all.
 const SAMPLE_LINES: usize = 100;
@@ -72,9 +73,11 @@ impl<'a> Row<'a> {
 
 impl Layout {
     /// `rows` is how many rows the table should have, if that is known.
-    pub fn find(text: &str, rows: Option<usize>, notes: &mut Vec<String>) -> Result<Self> {
+    pub fn find(text: &str, rows: Option<usize>, limits: &Limits, notes: &mut Vec<String>) -> Result<Self> {
         let lines = sample(text);
-        let delimiter = choose_delimiter(&lines, notes);
+        let delimiter = find_delimiter(&lines);
+        check_widths(&lines, delimiter, limits)?;
+        let delimiter = unless_one_column(&lines, delimiter, notes);
         let all = split(&lines, delimiter);
         let width = usual_width(&all).ok_or_else(|| no_numbers(&all))?;
         let mut start = first_data_row(&all, width).ok_or_else(|| no_numbers(&all))?;
@@ -119,13 +122,20 @@ fn sample(text: &str) -> Vec<Line<'_>> {
     lines.map(|(_, line)| line).collect()
 }
 
+/// Judging the layout takes memory for each cell. One of them may be an index.
+fn check_widths(lines: &[Line<'_>], delimiter: u8, limits: &Limits) -> Result<()> {
+    let long = lines.iter().filter(|line| line.text.len() > limits.max_dimension.min(limits.max_entries));
+    let widest = long.map(|line| Cells::new(line.text, delimiter).count().saturating_sub(1)).max();
+    widest.map_or(Ok(()), |width| limits.check_dense(1, width.max(1)).map(drop))
+}
+
 fn split<'a>(lines: &[Line<'a>], delimiter: u8) -> Vec<Row<'a>> {
     lines.iter().map(|&line| Row::new(line, delimiter)).filter(|row| !row.kinds.is_empty()).collect()
 }
 
 /// A single column gets a delimiter that it lacks, so that each line stays one cell.
-fn choose_delimiter(lines: &[Line<'_>], notes: &mut Vec<String>) -> u8 {
-    match find_delimiter(lines) {
+fn unless_one_column(lines: &[Line<'_>], delimiter: u8, notes: &mut Vec<String>) -> u8 {
+    match delimiter {
         b',' if is_one_decimal_column(lines) => {
             notes.push("the commas were read as decimal marks in a single column".into());
             b';'

@@ -25,7 +25,7 @@ pub(super) fn read(
     notes: &mut Vec<String>,
 ) -> Result<Array> {
     refuse_octave_workspace(text)?;
-    let layout = Layout::find(text, rows, notes)?;
+    let layout = Layout::find(text, rows, limits, notes)?;
     let cols = layout.columns.iter().filter(|&&role| role == Role::Data).count();
     limits.check_shape(1, cols)?;
     let read = |thousands| Table::new(&layout, cols, thousands).read(text, limits);

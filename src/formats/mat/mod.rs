@@ -8,7 +8,7 @@ use elements::{COMPRESSED, Elements, MATRIX};
 use flate2::bufread::ZlibDecoder;
 
 use super::array::Order;
-use super::choice::{Entry, complex_data, describe_shape, matrix_shape};
+use super::choice::{Entry, MAX_ARRAYS, complex_data, describe_shape, matrix_shape, too_many_arrays};
 use super::error::{InputError, Result, quoted};
 use super::limits::{Budget, Limits};
 use super::scalar::Endian;
@@ -16,9 +16,6 @@ use super::sparse::{Layout, to_indices};
 use super::{Array, Wanted};
 
 const HEADER_BYTES: usize = 128;
-
-/// Listing a compressed variable costs an inflater, which a few bytes of file must not buy without end.
-const MAX_VARIABLES: usize = 10_000;
 
 const SPARSE_CLASS: u32 = 5;
 const NUMERIC_CLASSES: std::ops::RangeInclusive<u32> = SPARSE_CLASS..=15;
@@ -69,7 +66,7 @@ pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>, limits: &Limits) -> Result<
     };
     let (mut entries, mut starts) = (Vec::new(), Vec::new());
     let mut rest = &bytes[HEADER_BYTES..];
-    for _ in 0..MAX_VARIABLES {
+    for _ in 0..=MAX_ARRAYS {
         if rest.iter().all(|&byte| byte == 0) {
             let index = wanted.choose(&entries)?;
             let (name, mut start): (String, _) = (entries.swap_remove(index).name, starts[index]);
@@ -84,7 +81,7 @@ pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>, limits: &Limits) -> Result<
             starts.push(start);
         }
     }
-    Err(InputError::unusable(format!("the file has over {MAX_VARIABLES} variables: save the matrix alone")))
+    Err(too_many_arrays())
 }
 
 /// A variable that has been read as far as its name.

@@ -9,6 +9,7 @@ mod targets;
 
 use std::collections::HashSet;
 use std::sync::mpsc::{RecvTimeoutError, SyncSender, sync_channel};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use rand::rngs::Xoshiro256PlusPlus;
@@ -36,7 +37,7 @@ fn fuzz(name: &'static str, target: Target, seeds: Vec<Vec<u8>>) {
         assert!(target(seed).starts_with("accepted"), "{}: {}", seed.escape_ascii(), target(seed));
     }
     // The runner hands over each input before it tries it, so the latest is the one to blame.
-    let latest = std::sync::Arc::new(std::sync::Mutex::new(Vec::new()));
+    let latest = Arc::new(Mutex::new(Vec::new()));
     let (heartbeat, beats) = sync_channel(1);
     let runner = std::thread::spawn({
         let latest = latest.clone();
