@@ -165,3 +165,21 @@ fn table(jobs: &[Value]) -> String {
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_table_is_aligned_and_cannot_steer_the_terminal() {
+        let job = json!({
+            "id": "0123", "status": "queued", "termination": null, "rows": 2, "cols": 3,
+            "created_at": "2026-01-02T03:04:05.678Z", "name": "red\u{1b}[31m"
+        });
+        let expected = [
+            "ID    STATUS  TERMINATION  SIZE   CREATED (UTC)        NAME",
+            "0123  queued  -            2 x 3  2026-01-02 03:04:05  red\u{FFFD}[31m",
+        ];
+        assert_eq!(table(&[job]), expected.join("\n"));
+    }
+}

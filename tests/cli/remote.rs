@@ -98,4 +98,5 @@ fn a_server_that_is_down_is_a_failure() {
     let mut folder = Folder::new();
     drop(folder.serve(""));
     folder.run("jobs list").assert_fails(1, "cannot reach http://127.0.0.1:");
+    folder.run("solve job.json --server=").json(0);
 }

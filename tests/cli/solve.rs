@@ -1,18 +1,19 @@
 //! `ampda solve`, in its own process.
 
 use std::fs::File;
+use std::io::Write;
 
 use ampda::formats::write_npy;
 use serde_json::json;
 
-use crate::support::{ENDLESS, EXAMPLE, Folder, numbers, relative_error};
+use crate::support::{ENDLESS, EXAMPLE, Folder, Ran, numbers, relative_error};
 
 const FIXED: &str = "--lambda 100 --mu 0";
 
 #[test]
 fn the_example_gives_its_sparse_signal_and_its_bad_measurement() {
-    let ran = Folder::new().command("solve -").stdin(File::open(EXAMPLE).unwrap()).output().unwrap();
-    let ran = crate::support::Ran::from(ran);
+    let ran: Ran =
+        Folder::new().command("solve -").stdin(File::open(EXAMPLE).unwrap()).output().unwrap().into();
     let result = ran.json(0);
     assert_eq!((&result["support"], &result["outliers"]), (&json!([2, 11]), &json!([7])));
     let x = numbers(&result["x"]);
@@ -65,6 +66,21 @@ fn the_other_file_settles_whether_a_first_line_is_a_header() {
             "{}",
             ran.stderr
         );
+    }
+}
+
+#[test]
+fn one_archive_holds_both_arrays() {
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, values) in [("A", [1., 2.]), ("b", [3., 6.]), ("y", [5., 10.])] {
+        archive.start_file(format!("{name}.npy"), zip::write::SimpleFileOptions::default()).unwrap();
+        archive.write_all(&write_npy(&[2], &values)).unwrap();
+    }
+    let folder = Folder::new();
+    folder.write("data.npz", archive.finish().unwrap().into_inner());
+    for (rhs, x) in [("data.npz", 3.), ("data.npz:y", 5.)] {
+        let result = folder.run(&format!("solve --matrix data.npz --rhs {rhs} {FIXED}")).json(0);
+        assert!(relative_error(&numbers(&result["x"]), &[x]) < 1e-6, "{rhs}");
     }
 }
 

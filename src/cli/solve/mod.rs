@@ -37,8 +37,8 @@ pub struct Args {
     #[arg(long, value_name = "FILE", value_parser = Output::parse)]
     signal: Option<Output>,
     /// Solve on this server, not in this process
-    #[arg(long, env = "AMPDA_SERVER", hide_env_values = true, value_name = "URL", value_parser = parse_server)]
-    server: Option<Url>,
+    #[arg(long, env = "AMPDA_SERVER", hide_env_values = true, value_name = "URL", value_parser = parse_place)]
+    server: Option<Place>,
     #[command(flatten)]
     credentials: Credentials,
     /// The most threads to use in this process [default: all cores]
@@ -50,6 +50,17 @@ pub struct Args {
     settings: SettingFlags,
     #[command(flatten)]
     limits: InputLimits,
+}
+
+#[derive(Debug, Clone)]
+enum Place {
+    Here,
+    Server(Url),
+}
+
+/// An empty value overrides the environment variable.
+fn parse_place(text: &str) -> Result<Place, String> {
+    if text.is_empty() { Ok(Place::Here) } else { parse_server(text).map(Place::Server) }
 }
 
 pub fn run(args: Args) -> ExitCode {
@@ -64,10 +75,12 @@ fn solve(args: Args) -> Result<Exit, Stop> {
         return Err(Exit::BadInput.because("--signal needs a basis: without one, x is the signal"));
     }
     let result = match args.server {
-        Some(server) => {
+        Some(Place::Server(server)) => {
             block_on(run::on_server(&Client::new(server, &args.credentials)?, request, args.verbosity))?
         }
-        None => block_on(run::in_process(request, &limits, args.threads, args.verbosity))?,
+        Some(Place::Here) | None => {
+            block_on(run::in_process(request, &limits, args.threads, args.verbosity))?
+        }
     };
     // Printing first means that a file which cannot be written does not cost the answer.
     print_json(&result)?;
