@@ -112,6 +112,7 @@ impl From<InputError> for Problem {
 impl From<store::Error> for Problem {
     fn from(error: store::Error) -> Self {
         use store::Error::*;
+        const DISK_FULL: &str = "the server's disk is full, so nothing new can be stored";
         // A storage error can name paths and hosts, so the caller gets only its kind, and the log the rest.
         let outage = |kind, detail| {
             tracing::error!(%error, "a request failed");
@@ -122,9 +123,8 @@ impl From<store::Error> for Problem {
             UnknownMatrix(_) => Self::unknown_matrix("/A"),
             KeyTaken => Self::new(StatusCode::CONFLICT, "conflict", error.to_string()),
             UploadExpired => Self::unavailable("storage", error.to_string()),
-            _ if error.is_disk_full() => {
-                outage("disk-full", "the server's disk is full, so nothing was stored")
-            }
+            DiskFull { .. } => outage("disk-full", DISK_FULL),
+            _ if error.is_disk_full() => outage("disk-full", DISK_FULL),
             Database(_) | Setup(_) => outage("storage", "the server cannot use its database at the moment"),
             Objects(_) => outage("storage", "the server cannot use its blob store at the moment"),
             Damaged(_) => {

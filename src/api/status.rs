@@ -93,6 +93,7 @@ pub async fn readiness(app: State) -> Result<Json<Health>> {
     }
     let answer = tokio::time::timeout(PROBE_TIMEOUT, app.store.ping()).await;
     answer.map_err(|_| Problem::unavailable("storage", "the database does not answer"))??;
+    app.store.check_space(0, 0).await?;
     Ok(health().await)
 }
 

@@ -86,15 +86,18 @@ pub(super) async fn detach(tx: &mut Tx, user_ids: &[String]) -> Result<()> {
 
 impl Store {
     /// Uploads the arrays above `small` bytes, then runs `record`, which should attach them to their user.
+    /// `rows` is about how many bytes that writes.
     pub(super) async fn with_staged<T>(
         &self,
         owner: &str,
         parts: &Parts,
         small: usize,
+        rows: usize,
         record: impl AsyncFnOnce(Staged<'_>) -> Result<T>,
     ) -> Result<T> {
         let (small, large): (Vec<_>, Vec<_>) = parts.new.iter().partition(|blob| blob.array.bytes() <= small);
         let small = small.iter().map(|blob| (blob.id.clone(), encoded(&blob.array))).collect();
+        self.check_space(large.iter().map(|blob| blob.array.bytes()).sum(), rows).await?;
         let outcome = match self.upload(owner, &large).await {
             Ok(uploaded) => record(Staged { owner, small, uploaded, stored: &parts.stored }).await,
             Err(error) => Err(error),

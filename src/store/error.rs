@@ -19,6 +19,8 @@ pub enum Error {
     Setup(String),
     #[error("stored data is damaged: {0}")]
     Damaged(String),
+    #[error("the disk has only {free} bytes free")]
+    DiskFull { free: u64 },
     #[error("the upload took so long that it was given up")]
     UploadExpired,
     #[error("there is no stored matrix {0}")]
@@ -42,6 +44,7 @@ impl Error {
                 .any(|cause| {
                     matches!(cause.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
                 }),
+            Self::DiskFull { .. } => true,
             _ => false,
         }
     }

@@ -45,7 +45,7 @@ impl Store {
             self.commit_within_quota(tx, owner, Usage { jobs: 0, bytes: bytes as i64 }).await?;
             Ok(stored)
         };
-        self.with_staged(owner, &matrix.parts, 0, record).await
+        self.with_staged(owner, &matrix.parts, 0, 0, record).await
     }
 
     pub async fn matrix(&self, owner: &str, id: &str) -> Result<Option<StoredMatrix>> {

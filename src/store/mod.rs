@@ -7,6 +7,7 @@
 mod blobs;
 mod changes;
 mod database;
+mod disk;
 mod ending;
 mod error;
 mod history;
@@ -82,7 +83,11 @@ impl Store {
     pub async fn open(config: Config) -> Result<Self> {
         let store = Self::connect(config).await?;
         if store.db.opened_alone() {
-            store.forget_dead_processes().await?;
+            match store.forget_dead_processes().await {
+                // That only saves waiting for their leases, and reads must not depend on it.
+                Err(error) if error.is_disk_full() => tracing::warn!(%error, "starting on a full disk"),
+                outcome => outcome?,
+            }
         }
         Ok(store)
     }

@@ -44,10 +44,10 @@ impl Store {
     pub async fn submit(&self, mut submission: Submission) -> Result<()> {
         let jobs = std::mem::take(&mut submission.jobs);
         let Submission { id, owner, parts, recipe, .. } = &submission;
+        let measurements: usize = jobs.iter().map(|(_, b)| b.len()).sum();
+        let input_bytes = recipe.matrix.len() + recipe.settings.len() + measurements;
         let record = async |staged: Staged<'_>| {
             let count = jobs.len();
-            let measurements: usize = jobs.iter().map(|(_, b)| b.len()).sum();
-            let input_bytes = recipe.matrix.len() + recipe.settings.len() + measurements;
             let mut tx = self.db.begin().await?;
             if !insert_submission(&mut tx, &submission, count, input_bytes).await? {
                 // The key's first use may be in this very group of commits, and must be readable when we return.
@@ -63,7 +63,7 @@ impl Store {
             let bytes = input_bytes + staged.bytes() + count * JOB_OVERHEAD;
             self.commit_within_quota(tx, owner, Usage { jobs: count as i64, bytes: bytes as i64 }).await
         };
-        self.with_staged(owner, parts, SMALL_BLOB, record).await
+        self.with_staged(owner, parts, SMALL_BLOB, input_bytes, record).await
     }
 
     async fn insert_jobs(
