@@ -11,7 +11,7 @@ use super::problem::{Problem, Result};
 use crate::formats::encode_vector;
 use crate::spec::{self, BlobRef, InputError, Limits, MatrixSpec, Request, Shape, Source};
 use crate::store::{self, Idempotency, NewBlob, Parts, Submission, blocking, is_id, new_id};
-use crate::worker::{Entry, Plan, Reservation, least_working_memory};
+use crate::worker::{Entry, Plan, Reservation};
 
 const LONGEST_KEY: usize = 255;
 
@@ -171,8 +171,8 @@ async fn check(
     .await?;
     // Other nodes' workers may have more memory than this node, if it has none of its own.
     let arrays: usize = submission.parts.new.iter().map(|blob| blob.array.bytes()).sum();
-    if app.pool.config.slots > 0 && arrays + least_working_memory(submission.shape) > app.pool.memory.total()
-    {
+    let budget = app.pool.memory.total();
+    if app.pool.config.slots > 0 && !plan.may_fit(&app.store, submission.shape, arrays, budget).await? {
         return Err(over_budget(app));
     }
     Ok((submission, plan))

@@ -35,6 +35,30 @@ impl MatrixSpec<BlobRef> {
         }
         Ok(Shape { rows: a.rows, cols: basis.cols })
     }
+
+    /// About the most memory that [`Self::build`] takes, beyond the leaves'.
+    #[cfg(feature = "service")]
+    pub(crate) fn table_bytes(&self) -> usize {
+        fn entries(node: &Node<BlobRef>) -> usize {
+            match node {
+                Node::Leaf(_) => 0,
+                Node::Transform(transform) => table_entries(transform),
+                Node::Product { factors: parts } | Node::HStack { blocks: parts } => {
+                    parts.iter().map(entries).sum()
+                }
+            }
+        }
+        [&self.a].into_iter().chain(&self.basis).map(entries).sum::<usize>() * size_of::<f64>()
+    }
+}
+
+fn table_entries(transform: &Transform) -> usize {
+    let fft_length = match transform {
+        Transform::Dct { shape } => shape.iter().copied().max().unwrap_or(0),
+        Transform::Convolution { size, kernel, .. } => size.saturating_add(kernel.len()).saturating_sub(1),
+        _ => 0,
+    };
+    fft_length.saturating_mul(FFT_TABLES)
 }
 
 struct Survey<'a> {
@@ -77,28 +101,27 @@ impl Survey<'_> {
     fn transform(&mut self, transform: &Transform) -> Result<Shape> {
         let square = |size| Shape { rows: size, cols: size };
         let samples = |shape: &[usize]| shape.iter().fold(1, |size: usize, &side| size.saturating_mul(side));
-        let (shape, fft_length) = match transform {
-            Transform::Identity { size } => (square(*size), 0),
-            Transform::Select { size, rows } => (Shape { rows: rows.len(), cols: *size }, 0),
-            Transform::Dct { shape } => (square(samples(shape)), shape.iter().copied().max().unwrap_or(0)),
+        let shape = match transform {
+            Transform::Identity { size } => square(*size),
+            Transform::Select { size, rows } => Shape { rows: rows.len(), cols: *size },
+            Transform::Dct { shape } => square(samples(shape)),
             Transform::Wavelet { shape, name, levels } => {
                 self.budget.limits.check(Limit::Dimension, samples(shape))?;
                 Wavelet::new(shape, name, *levels)
                     .map_err(|error| InputError::invalid("/levels", error.0))?;
-                (square(samples(shape)), 0)
+                square(samples(shape))
             }
             Transform::Convolution { size, kernel, mode } => {
-                let full = size.saturating_add(kernel.len()).saturating_sub(1);
                 let rows = match mode {
-                    ConvolutionOutput::Full => full,
+                    ConvolutionOutput::Full => size.saturating_add(kernel.len()).saturating_sub(1),
                     ConvolutionOutput::Same => kernel.len().max(*size),
                     ConvolutionOutput::Circular => *size,
                 };
-                (Shape { rows, cols: *size }, full)
+                Shape { rows, cols: *size }
             }
         };
         self.budget.limits.check_shape(shape.rows, shape.cols)?;
-        self.budget.spend(fft_length.saturating_mul(FFT_TABLES))?;
+        self.budget.spend(table_entries(transform))?;
         Ok(shape)
     }
 }

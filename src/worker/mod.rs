@@ -24,7 +24,7 @@ use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
 pub use cache::Entry;
-pub use memory::{Memory, Reservation, least_working_memory};
+pub use memory::{Memory, Reservation};
 pub use metrics::{Metrics, duration_histogram};
 pub use run::Plan;
 pub use webhooks::Webhooks;

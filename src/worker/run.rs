@@ -10,12 +10,13 @@ use tokio_util::sync::CancellationToken;
 
 use super::cache::Entry;
 use super::dispatch::Place;
+use super::memory::least_working_memory;
 use super::recorder::Recorder;
 use super::{Pool, Reservation, lock};
 use crate::formats::decode_vector;
 use crate::solver::{self, Observer, Progress};
-use crate::spec::{BlobRef, JobResult, MatrixSpec, Settings};
-use crate::store::{Answer, Claim, Ending, Error, Lease, Recipe, blocking};
+use crate::spec::{BlobRef, JobResult, MatrixSpec, Settings, Shape};
+use crate::store::{Answer, Claim, Ending, Error, Lease, Recipe, Store, blocking};
 
 /// How long a job keeps its slot while its matrix cannot be fetched, before it goes back to the queue.
 const OUTAGE_PATIENCE: Duration = Duration::from_secs(10);
@@ -54,6 +55,27 @@ impl Plan {
 
     pub(super) fn blob_ids(&self) -> std::vec::IntoIter<&str> {
         self.tree.leaves().into_iter().map(|leaf| leaf.key.as_str()).collect::<Vec<_>>().into_iter()
+    }
+
+    async fn stored_bytes(&self, store: &Store) -> Result<usize, Error> {
+        store.blob_bytes(&self.blob_ids().collect::<Vec<_>>()).await
+    }
+
+    /// Whether a solve might fit in `budget`, beside `unstored` bytes of arrays that the store has yet to see.
+    pub async fn may_fit(
+        &self,
+        store: &Store,
+        shape: Shape,
+        unstored: usize,
+        budget: usize,
+    ) -> Result<bool, Error> {
+        let Some(left) = budget.checked_sub(unstored + self.tree.table_bytes() + least_working_memory(shape))
+        else {
+            return Ok(false);
+        };
+        // No array takes more than two doubles for each entry, which spares most jobs the query.
+        let entries: f64 = self.tree.leaves().iter().map(|leaf| leaf.rows as f64 * leaf.cols as f64).sum();
+        Ok(16.0 * entries <= left as f64 || self.stored_bytes(store).await? <= left)
     }
 
     fn working_memory(&self, matrix: &Entry) -> usize {
@@ -168,6 +190,10 @@ impl Pool {
 
     async fn workspace_at_hand(&self, plan: &Plan) -> Result<Option<Workspace>, Error> {
         let mut room = self.memory.nothing();
+        let is_built = self.memory.cache.get(&plan.key).is_some();
+        if !is_built && !self.memory.try_resize(&mut room, plan.tree.table_bytes()) {
+            return Ok(None);
+        }
         let matrix = self.memory.cache.without_reading(plan, &mut room).await?;
         let fitting = matrix.filter(|matrix| self.memory.try_resize(&mut room, plan.working_memory(matrix)));
         Ok(fitting.map(|matrix| Workspace { matrix, _room: room }))
@@ -179,7 +205,7 @@ impl Pool {
             return Ok(Ok(workspace));
         }
         let total = self.memory.total();
-        let mut needed = self.store.blob_bytes(&plan.blob_ids().collect::<Vec<_>>()).await?;
+        let mut needed = plan.stored_bytes(&self.store).await? + plan.tree.table_bytes();
         // The full need shows only once the matrix is built. If it does not fit then, let go of everything
         // and wait for all of it at once.
         while needed <= total {

@@ -124,3 +124,32 @@ async fn retention_removes_ended_jobs_and_nothing_else() {
         server.read(&path).await;
     }
 }
+
+#[tokio::test]
+async fn the_tables_of_operators_count_against_the_budget() {
+    let sampled = |transforms| {
+        let factors = vec![json!({"type": "dct", "shape": [10_007]}); transforms];
+        let a = json!({"type": "select", "size": 10_007, "rows": [0, 5]});
+        let basis = json!({"type": "product", "factors": factors});
+        with(tiny(), json!({"A": a, "basis": basis, "solver": {"max_iter": 1}}))
+    };
+    let server = Server::start(&["--memory-budget=20MB"]);
+    assert_eq!(server.solve(&sampled(1)).await["status"], "completed");
+    server.post("/v1/jobs", &sampled(50)).await.problem(413, "--memory-budget");
+}
+
+#[tokio::test]
+async fn a_job_whose_stored_matrix_can_never_fit_is_refused() {
+    let server = Server::start(&[]);
+    let id = server.store(&json!(scrambled(4000, 100))).await["id"].take();
+    let job = json!({"A": {"type": "stored", "id": id}, "b": vec![1; 4000], "solver": {"max_iter": 1}});
+    let server = server.crash_and_restart(&["--memory-budget=3MB"]);
+    server.post("/v1/jobs", &job).await.problem(413, "--memory-budget");
+}
+
+#[tokio::test]
+async fn json_that_swells_when_parsed_counts_against_the_budget() {
+    let job = json!({"A": vec![json!({}); 100_000], "b": [1]});
+    Server::start(&[]).post("/v1/jobs", &job).await.invalid_at("/A/0");
+    Server::start(&["--memory-budget=5MB"]).post("/v1/jobs", &job).await.problem(413, "--memory-budget");
+}

@@ -15,6 +15,9 @@ const MAX_DEPTH: usize = 128;
 /// Values outside lists of numbers take many times the memory of their text, and no valid request has
 /// this many.
 const MAX_LOOSE_VALUES: usize = 1 << 20;
+/// Past the first few, each of them weighs as much as this many numbers against the limit on entries.
+const LOOSE_VALUE_ENTRIES: usize = 8;
+const FREE_LOOSE_VALUES: usize = 1024;
 
 /// Parses a whole UTF-8 document.
 pub(in crate::spec) fn parse<'a>(text: &'a [u8], budget: &mut Budget<'_>) -> Result<Field<'a>> {
@@ -48,6 +51,8 @@ impl<'a> Parser<'a, '_, '_> {
             self.rest = self.irregularity.unwrap_or(self.rest);
             return Err(self.error("a list this long must hold only numbers, or rows of equal length"));
         }
+        let weight = self.loose_values.saturating_sub(FREE_LOOSE_VALUES) * LOOSE_VALUE_ENTRIES;
+        self.budget.limits.check(Limit::Entries, weight)?;
         match self.peek() {
             Some(b'{') => self.object(depth),
             Some(b'[') => self.list(depth),
