@@ -9,6 +9,8 @@ use super::sql::{Param, id_rows, params};
 use super::{Batch, Job, Result, Status, Store, is_id};
 
 pub(super) const AFTER_EVERY_ID: &str = "z";
+/// A condition that this many jobs meet counts as common, and is not counted further.
+const COMMON: usize = 2000;
 
 #[derive(Default)]
 pub struct Filter {
@@ -74,12 +76,36 @@ impl Store {
     }
 
     pub async fn jobs(&self, owner: &str, filter: &Filter, limit: usize) -> Result<JobPage> {
-        let (sql, params) = list_query(owner, filter, limit + 1);
+        let (sql, params) = list_query(owner, filter, self.leading_label(owner, filter).await?, limit + 1);
         let mut jobs: Vec<Job> = self.db.all(&sql, params).await?;
         let more = jobs.len() > limit;
         jobs.truncate(limit);
         let next_cursor = jobs.last().filter(|_| more).map(|last| Cursor::at(last).to_string());
         Ok(JobPage { jobs, next_cursor })
+    }
+
+    /// The label whose index a listing should walk: the rarest, unless the batch or the status is rarer still.
+    async fn leading_label(&self, owner: &str, filter: &Filter) -> Result<Option<usize>> {
+        match (&filter.batch_id, filter.labels.len(), filter.status) {
+            (Some(_), ..) | (_, 0, _) => return Ok(None),
+            (_, 1, None) => return Ok(Some(0)),
+            _ => {}
+        }
+        let labels = filter.labels.iter().enumerate().map(|(index, (key, value))| {
+            (Some(index), "labels WHERE digest = $1".to_owned(), label_digest(owner, key, value))
+        });
+        let status = filter.status.map(|status| {
+            (None, format!("jobs WHERE owner = $1 AND status = '{}'", status.as_str()), owner.to_owned())
+        });
+        let (mut leader, mut fewest) = (Some(0), COMMON as i64);
+        for (candidate, rows, value) in labels.chain(status).collect::<Vec<_>>() {
+            let sql = format!("SELECT COUNT(*) FROM (SELECT 1 FROM {rows} LIMIT $2) AS found");
+            let (count,): (i64,) = self.db.one(&sql, params![value, fewest]).await?.unwrap_or_default();
+            if count < fewest {
+                (leader, fewest) = (candidate, count);
+            }
+        }
+        Ok(leader)
     }
 
     /// The batch without its `job_ids`.
@@ -101,9 +127,14 @@ impl Store {
 }
 
 /// Starts from the table whose index yields the filter's jobs in order. SQLite keeps the order of a cross join.
-fn list_query(owner: &str, filter: &Filter, limit: usize) -> (String, Vec<Param>) {
+fn list_query(
+    owner: &str,
+    filter: &Filter,
+    leading_label: Option<usize>,
+    limit: usize,
+) -> (String, Vec<Param>) {
     let (tables, submission_id, first) = match filter {
-        Filter { batch_id: None, labels, .. } if !labels.is_empty() => (
+        _ if leading_label.is_some() => (
             "labels l CROSS JOIN jobs j CROSS JOIN submissions s",
             "l.submission_id",
             "j.submission_id = l.submission_id AND j.owner = $1",
@@ -134,7 +165,7 @@ fn list_query(owner: &str, filter: &Filter, limit: usize) -> (String, Vec<Param>
     }
     for (index, (key, value)) in filter.labels.iter().enumerate() {
         let digest = bind(label_digest(owner, key, value));
-        conditions.push(if index == 0 && filter.batch_id.is_none() {
+        conditions.push(if leading_label == Some(index) {
             format!("l.digest = {digest}")
         } else {
             format!("EXISTS (SELECT 1 FROM labels m WHERE m.digest = {digest} AND m.submission_id = {submission_id})")

@@ -130,13 +130,15 @@ async fn lists_are_filtered_and_paged_newest_first() {
 
     let all = [&south, &members[2], &members[1], &members[0], &north];
     let batch = format!("batch_id={}", id(batch));
-    let cases: [(String, &[usize]); 10] = [
+    let cases: [(String, &[usize]); 12] = [
         (String::new(), &[0, 1, 2, 3, 4]),
         ("status=queued".into(), &[0, 1, 3, 4]),
         ("status=failed".into(), &[]),
         ("label=site:north".into(), &[1, 2, 3, 4]),
         ("label=site%3Dnorth&label=url:a:b%3Dc".into(), &[4]),
         ("label=site:north&status=cancelled".into(), &[2]),
+        ("label=url:a:b%3Dc&label=site:north&status=queued".into(), &[4]),
+        ("label=site:north&status=queued".into(), &[1, 3, 4]),
         (batch.clone(), &[1, 2, 3]),
         (format!("{batch}&status=queued&label=site:north"), &[1, 3]),
         (format!("{batch}&label=site:south"), &[]),
