@@ -17,6 +17,7 @@ mod sse;
 mod status;
 mod submit;
 mod timeline;
+mod unread;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -97,6 +98,7 @@ pub fn router(role: Role, config: Config, pool: Arc<Pool>, stopping: Cancellatio
         .layer(CatchPanicLayer::custom(middleware::panic_to_problem))
         .layer(app.config.access.cors())
         .layer(from_fn(middleware::complete_reply))
+        .layer(from_fn(unread::announce_close))
         .layer(from_fn_with_state(app.clone(), middleware::observe))
         .with_state(app)
 }

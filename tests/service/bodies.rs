@@ -84,3 +84,15 @@ async fn short_numbers_get_more_memory_than_their_body_suggests() {
         Server::start(&flags).post("/v1/matrices", &ones).await.problem(413, words);
     }
 }
+
+#[tokio::test]
+async fn a_reply_says_so_if_an_unread_body_will_close_the_connection() {
+    let server = Server::start(&["--api-keys=a:secret"]);
+    let head = "POST /v1/jobs HTTP/1.1\r\nHost: localhost\r\nContent-Length: 100\r\n\r\n";
+    let reply = server.exchange(head).await;
+    assert!(reply.starts_with("HTTP/1.1 401") && reply.contains("connection: close"), "{reply}");
+    for (body, status) in [(tiny(), 202), (json!({}), 422)] {
+        let reply = server.key("secret").post("/v1/jobs", &body).await;
+        assert!(!reply.expect(status).headers.contains_key("connection"));
+    }
+}
