@@ -16,6 +16,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::State;
 use super::access::Caller;
+use super::openapi::EventStream;
 use super::problem::Result;
 use super::sse::{Seat, write_event};
 use crate::store::{self, Change, Listener, Store};
@@ -138,7 +139,7 @@ async fn next_events(rounds: &mut broadcast::Receiver<Arc<Round>>, owner: &str) 
 /// Server-sent events for dashboards: `status` (a job), `batch` (a batch, which stands for all its jobs),
 /// `deleted` (`{"id"}`) and `reset`. Nothing is replayed: read the list again on connecting and on `reset`.
 #[utoipa::path(get, path = "/v1/events", tag = "jobs",
-    responses((status = 200, description = "The events", body = String, content_type = "text/event-stream")))]
+    responses((status = 200, description = "The events", body = EventStream, content_type = "text/event-stream")))]
 pub async fn follow_all(app: State, Caller(owner): Caller) -> Result<Response> {
     let seat = Seat::take(&app, &owner)?;
     let events = stream::unfold((app.activity.0.subscribe(), owner), async |(mut rounds, owner)| {

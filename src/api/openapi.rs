@@ -36,6 +36,19 @@ pub struct Spec;
 #[schema(value_type = String, format = Binary)]
 pub struct Binary(Vec<u8>);
 
+/// Server-sent events: the stream as text, or one event of it for tools that split it up.
+#[derive(serde::Serialize, ToSchema)]
+#[serde(untagged)]
+pub enum EventStream {
+    Text(String),
+    /// `data` is JSON.
+    Event {
+        id: String,
+        event: String,
+        data: String,
+    },
+}
+
 #[derive(IntoParams)]
 #[into_params(parameter_in = Path)]
 pub struct PathId {

@@ -17,7 +17,7 @@ use tokio::sync::watch;
 
 use super::access::Caller;
 use super::extract::{Id, header_text};
-use super::openapi::PathId;
+use super::openapi::{EventStream, PathId};
 use super::problem::{Problem, Result};
 use super::sse::{Seat, write_event};
 use super::{State, jobs};
@@ -217,7 +217,7 @@ impl Subscriber {
 #[utoipa::path(get, path = "/v1/jobs/{id}/events", tag = "jobs",
     params(PathId, ("Last-Event-ID" = Option<String>, Header, nullable = false, description = "Resume after this event")),
     responses(
-        (status = 200, description = "The events", body = String, content_type = "text/event-stream"),
+        (status = 200, description = "The events", body = EventStream, content_type = "text/event-stream"),
         (status = 204, description = "`Last-Event-ID` is the id of `done`")))]
 pub async fn follow_job(
     app: State,
