@@ -61,7 +61,15 @@ impl Upload {
 impl VectorUpload {
     pub(crate) fn read(bytes: &[u8], wanted: Wanted<'_>, limits: &Limits) -> Result<Self> {
         match recognise(bytes, wanted, limits)? {
-            Content::File(file) => Ok(Self { values: file.array.to_vector()?, skipped: file.skipped }),
+            Content::File(File { array, format, skipped, .. }) => {
+                let values = array.to_vector().map_err(|mut error| {
+                    if format == "text" && array.cols() == 2 {
+                        error.detail += ": remove any index column, and write decimal commas as points";
+                    }
+                    error
+                })?;
+                Ok(Self { values, skipped })
+            }
             Content::Json(text) => {
                 let values = refuse_job(json::parse(&text, &mut Budget::new(limits))?)?.vector()?;
                 limits.check_shape(values.len(), 1)?;

@@ -117,6 +117,7 @@ fn bad_input_exits_with_2_and_names_the_file_and_place() {
         ("missing.json", "cannot read missing.json"),
         ("bad.json", "bad.json: /A/0/1: expected a finite number"),
         ("stored.json", "only a server"),
+        ("b", "b: this is a matrix, not a job"),
         ("--matrix A.csv", "--rhs"),
         ("--matrix A.csv --rhs b", "A.csv: line 2, column 2"),
         ("job.json --mu 99", "/model/mu"),

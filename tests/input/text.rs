@@ -155,5 +155,6 @@ fn a_vector_is_a_row_or_a_column() {
     {
         assert_eq!(vector(text).unwrap(), [1., 2.5, 3.], "{text:?}");
     }
-    refusal(vector("1,2\n3,4\n"), "2 x 2");
+    refusal(vector("1,2,3\n4,5,6\n"), "2 x 3");
+    refusal(vector("1,5\n2,25\n"), "decimal commas");
 }

@@ -1,11 +1,11 @@
 //! A request from a job file, or from a matrix and a vector.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use crate::cli::exit::Stop;
 use crate::cli::files::Input;
 use crate::cli::terminal::Verbosity;
-use crate::spec::{Limits, MatrixSpec, Request, Source, Upload, VectorUpload, parse_job};
+use crate::spec::{InputError, Limits, MatrixSpec, Request, Source, Upload, VectorUpload, parse_job};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Files {
@@ -30,10 +30,7 @@ impl Files {
     pub fn load(&self, limits: &Limits, verbosity: Verbosity) -> Result<Request, Stop> {
         let loader = Loader { limits, verbosity };
         let mut request = match (&self.job, &self.matrix, &self.rhs) {
-            (Some(job), ..) => {
-                let job = Input::read(job)?;
-                parse_job(&job.bytes, limits).map_err(|error| job.refuse(error))?
-            }
+            (Some(job), ..) => loader.job(&Input::read(job)?)?,
             (_, Some(matrix), Some(rhs)) => loader.system(&Input::read(matrix)?, &Input::read(rhs)?)?,
             _ => unreachable!("clap requires a job, or a matrix and a vector"),
         };
@@ -42,7 +39,7 @@ impl Files {
         }
         if let Some(x0) = &self.x0 {
             request.warm_start = None;
-            request.settings.start_from(loader.start(x0)?);
+            request.settings.start_from(loader.vector(&Input::read(x0)?, "x0", None)?);
         }
         Ok(request)
     }
@@ -54,6 +51,16 @@ struct Loader<'a> {
 }
 
 impl Loader<'_> {
+    fn job(&self, input: &Input) -> Result<Request, Stop> {
+        parse_job(&input.bytes, self.limits).map_err(|mut error| {
+            let is_json = input.bytes.trim_ascii_start().starts_with(b"{");
+            if !is_json && Upload::read(&input.bytes, input.wanted("A", None), self.limits).is_ok() {
+                error = InputError::unusable("this is a matrix, not a job: use --matrix FILE --rhs FILE");
+            }
+            input.refuse(error)
+        })
+    }
+
     /// Where a text file's first line could be a header or data, the other file's length decides.
     fn system(&self, a: &Input, b: &Input) -> Result<Request, Stop> {
         let length =
@@ -64,10 +71,6 @@ impl Loader<'_> {
             _ => None,
         };
         Ok(Request::new(matrix, self.vector(b, "b", rows)?))
-    }
-
-    fn start(&self, path: &Path) -> Result<Vec<f64>, Stop> {
-        self.vector(&Input::read(path)?, "x0", None)
     }
 
     fn matrix(
