@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the program outside the checkout, from the `cargo package` archive and from a git URL. Each copy
-# must serve every file of the dashboard, and solve its example in a browser.
+# must serve every file of the dashboard, and show a job that it solved in a browser.
 set -euo pipefail
 
 home=$(mktemp -d)
@@ -13,7 +13,7 @@ install_and_try() {
     # The dependencies are those that the tests built. A profile of its own keeps this crate's build apart.
     cargo install --quiet --debug --locked --root "$root" \
         --config profile.dev.package.ampda.opt-level=0 --config profile.dev.package.ampda.incremental=false "$@"
-    AMPDA_BIN=$root/bin/ampda python -m pytest -q tests/e2e/test_dashboard.py -k 'every_file or the_example'
+    AMPDA_BIN=$root/bin/ampda python -m pytest -q tests/e2e/test_dashboard.py -k 'every_file or markup'
 }
 
 cargo package --quiet --locked --no-verify --allow-dirty

@@ -108,16 +108,30 @@ function residualPlot({ residuals, outliers }) {
 }
 
 /**
- * The score along one parameter: curves where the others have their chosen values, and dots for the rest.
+ * The run of rising λ that holds `chosen`. Tuning makes several, whose scores would zigzag on one curve.
+ * @param {Candidate} chosen
+ * @param {Candidate[]} candidates in the order in which they were tried
+ */
+function sweepOf(chosen, candidates) {
+  const starts = [...candidates.keys()].filter(
+    (i) => i === 0 || candidates[i].lambda < candidates[i - 1].lambda,
+  );
+  const next = starts.findLastIndex((start) => start <= candidates.indexOf(chosen)) + 1;
+  return new Set(candidates.slice(starts[next - 1], starts[next]));
+}
+
+/**
+ * The score along one parameter: curves through the chosen setting, and dots for the rest.
  * @param {Candidate[]} candidates
  */
 function tuningPlot(candidates) {
   const chosen = candidates.find((candidate) => candidate.chosen) ?? candidates[0];
   const parameters = /** @type {const} */ (["lambda", "k", "mu"]);
   const axis = parameters.find((name) => candidates.some((c) => c[name] !== chosen[name])) ?? "lambda";
+  const sweep = sweepOf(chosen, candidates);
   /** @param {Candidate} candidate */
   const isOnCurve = (candidate) =>
-    parameters.every((name) => name === axis || candidate[name] === chosen[name]);
+    sweep.has(candidate) && parameters.every((name) => name === axis || candidate[name] === chosen[name]);
   /** @param {(candidate: Candidate) => boolean} wanted */
   const points = (wanted) => {
     const sorted = candidates.filter(wanted).sort((a, b) => Number(a[axis]) - Number(b[axis]));
