@@ -33,9 +33,9 @@ def penalised(estimator: Callable[..., Any]) -> Rival:
     return solve
 
 
-def mcp(X: Matrix, b: Vector, factor: float) -> Vector:
+def mcp(X: Matrix, b: Vector, factor: float, tol: float = 1e-4) -> Vector:
     # skglm divides the loss by the number of rows, so the usual gamma of 3 is multiplied by it.
-    return penalised(partial(skglm.MCPRegression, gamma=3.0 * len(b)))(X, b, factor)
+    return penalised(partial(skglm.MCPRegression, gamma=3.0 * len(b), tol=tol))(X, b, factor)
 
 
 def omp(X: Matrix, b: Vector, factor: float) -> Vector:
@@ -52,6 +52,8 @@ THRESHOLDS = (0.25, 0.4, 0.6, 1.0)
 RIVALS: dict[str, tuple[Rival, tuple[float, ...]]] = {
     "skglm Lasso": (penalised(skglm.Lasso), THRESHOLDS),
     "skglm MCP": (mcp, THRESHOLDS),
+    # The default tolerance is absolute, and at R = 4 it stops well short of the minimum.
+    "skglm MCP, tol 1e-6": (partial(mcp, tol=1e-6), THRESHOLDS),
     "celer Lasso": (penalised(celer.Lasso), THRESHOLDS),
     "scikit-learn Lasso": (penalised(sklearn.linear_model.Lasso), THRESHOLDS),
     "scikit-learn OMP": (omp, (0.95, 1.0, 1.1)),

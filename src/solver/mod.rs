@@ -58,6 +58,7 @@ pub fn solve(
     let b = problem.b.to_vec();
     validate(a.rows(), a.cols(), &b, lower, upper, model, options)?;
     let data = data::Data::new(problem, b, options)?;
+    monitor.pace(data.design.cost(a.cols()));
     let choice = tuning::choose(&data, problem, &mut monitor);
     let outcome = search::best_outcome(&data, &choice, options, &mut monitor);
     let refitted = choice.refit.then(|| refit::refit_outcome(&data, &choice.setting, &outcome, &mut monitor));

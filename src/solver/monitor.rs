@@ -5,8 +5,11 @@ use std::time::{Duration, Instant};
 use super::algorithm::Step;
 use super::{Observer, Progress, Termination};
 
-/// How often work that is not reported step by step shows that it is alive.
-const HEARTBEAT: Duration = Duration::from_millis(100);
+/// Work that is not reported step by step shows that it is alive after about this many multiplications, a
+/// tenth of a second at most. Counting work rather than time keeps the iteration numbers repeatable.
+const HEARTBEAT: f64 = 3e8;
+/// What a step costs however small the matrix is.
+const STEP_OVERHEAD: f64 = 3e4;
 
 /// One iteration, in the caller's units.
 pub(super) struct Report {
@@ -21,7 +24,7 @@ pub(super) struct Report {
 pub(super) enum Phase {
     /// The solve that the caller follows: every iteration is reported.
     Main,
-    /// A solve on part of the data. Its iterations are reported as heartbeats.
+    /// A solve on part of the data, or for a start. Its iterations are reported as heartbeats.
     Tuning,
     /// A rival start or a refit. Heartbeats repeat the best point so far, so that F is never seen to rise.
     Aside,
@@ -34,12 +37,28 @@ pub(super) struct Monitor<'a> {
     pub phase: Phase,
     latest: Option<Progress>,
     interruption: Option<Termination>,
+    steps_per_heartbeat: usize,
+    unreported: usize,
 }
 
 impl<'a> Monitor<'a> {
     pub fn new(observer: &'a mut dyn Observer, time_limit: Option<Duration>) -> Self {
         let started = Instant::now();
-        Self { observer, started, time_limit, phase: Phase::Main, latest: None, interruption: None }
+        Self {
+            observer,
+            started,
+            time_limit,
+            phase: Phase::Main,
+            latest: None,
+            interruption: None,
+            steps_per_heartbeat: 1,
+            unreported: 0,
+        }
+    }
+
+    /// Paces the heartbeats, for steps that cost up to `cost` multiplications.
+    pub fn pace(&mut self, cost: f64) {
+        self.steps_per_heartbeat = (HEARTBEAT / (cost + STEP_OVERHEAD)) as usize;
     }
 
     pub fn elapsed(&self) -> Duration {
@@ -53,12 +72,12 @@ impl<'a> Monitor<'a> {
 
     /// Reports an iteration as its phase demands.
     pub fn record(&mut self, report: Report) {
-        let due =
-            || self.elapsed() >= self.latest.map_or(Duration::ZERO, |latest| latest.elapsed) + HEARTBEAT;
+        self.unreported += 1;
+        let due = self.unreported >= self.steps_per_heartbeat;
         match (self.phase, self.latest) {
             (Phase::Main, _) => self.announce(report),
-            (Phase::Tuning, _) if due() => self.announce(report),
-            (Phase::Aside, Some(latest)) if due() => self.emit(latest),
+            (Phase::Tuning, _) if due => self.announce(report),
+            (Phase::Aside, Some(latest)) if due => self.emit(latest),
             _ => {}
         }
     }
@@ -81,7 +100,7 @@ impl<'a> Monitor<'a> {
 
     fn emit(&mut self, progress: Progress) {
         let progress = Progress { iteration: self.iterations() + 1, elapsed: self.elapsed(), ..progress };
-        self.latest = Some(progress);
+        (self.latest, self.unreported) = (Some(progress), 0);
         self.observer.progress(&progress);
     }
 

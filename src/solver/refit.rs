@@ -63,7 +63,7 @@ pub(super) fn refit(
         set.assess();
         let residual = set.loss.squares().sqrt().max(1e-4 * size);
         let violation = set.lambda * weakest * (effort.cosine * residual).max(NOISE_FLOOR * 1e-2 * size);
-        let accuracy = Accuracy { violation, relative_step: f64::INFINITY };
+        let accuracy = Accuracy::new(violation, f64::INFINITY);
         let mut exit = Exit::Unfinished;
         while exit == Exit::Unfinished {
             exit = inner.solve(&mut set, accuracy, monitor);

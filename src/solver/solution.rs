@@ -115,7 +115,7 @@ pub struct Progress {
     pub nonzeros: usize,
     pub lambda: f64,
     pub elapsed: Duration,
-    /// Whether this iteration belongs to the choice of parameters rather than to the final solve.
+    /// Whether this iteration belongs to the choice of parameters or of a start, not to the final solve.
     pub tuning: bool,
 }
 

@@ -29,7 +29,7 @@ fn awkward_columns_are_safe_to_centre_and_standardize() {
         0 => 1.7e9 + i as f64,
         1 => 0.0,
         2 => 0.1,
-        3 => f64::from(i % 20 == 0),
+        3 => f64::from(i.is_multiple_of(20)),
         4 => f64::from(i == 7),
         5 => 1e-6 * normal(rng),
         _ => normal(rng),

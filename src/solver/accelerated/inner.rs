@@ -15,11 +15,29 @@ const FIRST_PATIENCE: f64 = 2.0;
 /// ...and far sooner on a problem that has needed one before.
 const LATER_PATIENCE: f64 = 0.1;
 
-/// When to leave a set: both must hold.
+/// While the set is unsettled, its violations need only fall to this share of the newcomers'.
+const LOOSE: f64 = 0.1;
+
+/// When to leave a set: once both the violations and the step are small, or once the steps have faded.
 #[derive(Clone, Copy)]
 pub(in crate::solver) struct Accuracy {
     pub violation: f64,
     pub relative_step: f64,
+    /// A step has faded when it is under this share of the way made on the set.
+    pub fade: f64,
+}
+
+impl Accuracy {
+    pub fn new(violation: f64, relative_step: f64) -> Self {
+        Self { violation, relative_step, fade: 0.0 }
+    }
+
+    /// Enough for a set that will change again, given the largest violation that its newcomers had.
+    pub fn loose(set: &WorkingSet<'_>, outside: f64) -> Self {
+        // For an operator a survey costs no more than a step, so lingering on a set saves nothing.
+        let fade = if set.data.design.has_cheap_columns() { 0.0 } else { LOOSE };
+        Self { fade, ..Self::new(LOOSE * outside.max(1.0), f64::INFINITY) }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -55,12 +73,14 @@ impl Inner {
         let (data, denominator) = (set.data, set.ratio.denominator);
         let lambda = data.outward_lambda(set.lambda, denominator);
         self.conjugate.restart(set);
-        let mut exchanged = exchange::step(set);
+        let (mut exchanged, mut travelled) = (exchange::step(set), 0.0);
         for _ in 0..if set.loss.is_soft() { SOFT_STEPS } else { STEPS_PER_SET } {
             let step = exchanged.take().or_else(|| self.step(set, accuracy, monitor));
             let stuck = step.is_none();
             let step = step.unwrap_or(Step { relative: 0.0, size: 0.0 });
             let accurate = step.relative < accuracy.relative_step && set.worst() <= accuracy.violation;
+            travelled += step.relative;
+            let accurate = accurate || step.relative < accuracy.fade * travelled;
             let objective = set.objective() * data.objective_unit(denominator);
             monitor.record(Report { objective, lambda, nonzeros: set.ratio.nonzeros, step });
             self.iterations += 1;

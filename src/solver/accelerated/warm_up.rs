@@ -4,7 +4,7 @@
 //! dropping them removes every reason to fit it: a bright patch of an image would stay dark for ever. So
 //! the first stages run on the L1 model with a soft loss, under which those rows still pull.
 
-use super::{Accuracy, Descent, Exit, Inner, LOOSE, NEAR};
+use super::{Accuracy, Descent, Exit, Inner, NEAR};
 use crate::linalg::kernels::max_abs;
 use crate::solver::data::{Data, Point, Setting};
 use crate::solver::monitor::{Monitor, Phase};
@@ -22,12 +22,13 @@ pub(in crate::solver) fn gentle_start(
     start: (Point, f64),
     monitor: &mut Monitor<'_>,
 ) -> (Point, f64) {
-    if setting.mu == 0 || data.design.narrowest_column() > (setting.mu as f64).min(WIDE * data.b.len() as f64)
-    {
+    // Operators describe signals and images, whose edges hide in the same way from a first, smooth fit.
+    let is_cold_operator = start.1 == 0.0 && !data.design.has_cheap_columns();
+    let is_narrow = || data.design.narrowest_column() <= (setting.mu as f64).min(WIDE * data.b.len() as f64);
+    if setting.mu == 0 || !(is_cold_operator || is_narrow()) {
         return start;
     }
-    let phase = monitor.phase;
-    monitor.phase = if phase == Phase::Main { Phase::Aside } else { phase };
+    let phase = std::mem::replace(&mut monitor.phase, Phase::Tuning);
     let point = warm_up(data, setting, start.0.clone(), monitor);
     monitor.phase = phase;
     let least_lambda = start::least_lambda(data, setting, &point);
@@ -54,7 +55,7 @@ fn warm_up(data: &Data, setting: &Setting<'_>, point: Point, monitor: &mut Monit
         descent.set.loss.soften((descent.set.lambda * widest).recip());
         descent.set.correlate();
         descent.set.assess();
-        let accuracy = Accuracy { violation: LOOSE * outside.max(1.0), relative_step: f64::INFINITY };
+        let accuracy = Accuracy::loose(&descent.set, outside);
         let exit = inner.solve(&mut descent.set, accuracy, monitor);
         descent.set.store(&mut descent.x);
         if let Exit::Limit(_) = exit {

@@ -4,8 +4,10 @@ mod curve;
 mod outliers;
 mod path;
 mod score;
+mod validator;
 
-use path::{Validator, Winner, first_lambda};
+use path::{Winner, first_lambda};
+use validator::Validator;
 
 use super::data::{Data, Point, Setting};
 use super::monitor::{Monitor, Phase};

@@ -1,7 +1,8 @@
 //! Choosing mu.
 
-use super::path::{EXACT, Validator, Winner};
+use super::path::{EXACT, Winner};
 use super::score::{Census, deficit};
+use super::validator::Validator;
 use crate::solver::ratio::Denominator;
 use crate::solver::warnings::warning;
 use crate::solver::{Refit, Warning};
@@ -59,7 +60,9 @@ pub(super) fn settle_mu(validator: &mut Validator<'_, '_>) -> Option<(Winner, Op
         let Some(next) = ladder.rung(suspect) else { break };
         rung = next;
     }
-    if rung.census.grey_energy(rung.gross()) <= HARMLESS {
+    // However gross they look, rows that one narrow column covers may be that column's effect.
+    let may_hide_a_column = ladder.validator.data.design.narrowest_column() <= rung.count as f64;
+    if rung.census.grey_energy(rung.gross()) <= HARMLESS && !may_hide_a_column {
         return Some((rung.winner, None));
     }
     Some(ladder.descend(rung))
