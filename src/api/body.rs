@@ -1,14 +1,16 @@
 //! Request bodies: read, decompressed and parsed within the limits on size, time and memory.
+//!
+//! What a body expands to is unknown beforehand. So decompression and parsing may each take only what memory is
+//! reserved for, and start again with more if that is too little. In between they hold nothing but the body.
 
-use std::io::Read;
-use std::sync::Arc;
-use std::time::Duration;
+use std::io::{self, Read};
+use std::time::{Duration, Instant};
 
 use axum::body::{Body, HttpBody};
 use axum::extract::Request;
 use axum::http::{StatusCode, header};
 use futures_util::StreamExt;
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::timeout;
 
 use super::App;
 use super::extract::header_text;
@@ -19,6 +21,10 @@ use crate::worker::Reservation;
 
 /// How long a request waits for memory before it is told to come back.
 const MEMORY_PATIENCE: Duration = Duration::from_secs(10);
+/// An upload keeps the memory set aside for it while it is on course to arrive within this time. That is less
+/// than others will wait, so a slow upload gets nobody refused.
+const BRISK: Duration = Duration::from_secs(8);
+const PACE_CHECK: Duration = Duration::from_millis(250);
 /// The longest pause within an upload.
 const STALL: Duration = Duration::from_secs(30);
 /// A parser holds each number twice at most: as read, and in the solver's order.
@@ -26,14 +32,15 @@ const BYTES_PER_ENTRY: usize = 16;
 /// A double takes at least this much of a body, unless it is compressed or has few digits.
 const USUAL_BYTES_PER_NUMBER: usize = 8;
 const FEWEST_ENTRIES: usize = 1 << 14;
-const FIRST_BUFFER: usize = 64 << 10;
-/// A smaller body is parsed without waiting for a turn.
-const LARGE_BODY: usize = 1 << 20;
+/// By how much an allowance grows when it has proved too small.
+const GROWTH: usize = 4;
+/// Work within a smaller reservation does not wait for a turn.
+const LARGE_WORK: usize = 4 << 20;
 const SMALL_BODY: usize = 4096;
 
-/// A body in memory, and the share of the budget that covers it and its parse.
+/// A body in memory, and the share of the budget that covers it.
 pub struct Upload {
-    bytes: Arc<Vec<u8>>,
+    bytes: Vec<u8>,
     room: Reservation,
 }
 
@@ -45,76 +52,127 @@ enum Encoding {
 
 impl Upload {
     pub(super) async fn read(app: &App, request: Request) -> Result<Self> {
-        let encoding = encoding_of(&request)?;
-        let body = request.into_body();
-        let declared = body.size_hint().exact().map(|length| usize::try_from(length).unwrap_or(usize::MAX));
-        let mut buffer = Buffer { app, bytes: Vec::new(), room: app.pool.memory.nothing() };
-        if let Some(length) = declared {
-            buffer.make_room(length).await?;
+        let encoding = Encoding::of(&request)?;
+        let upload = Self::receive(app, request.into_body()).await?;
+        match encoding {
+            Some(encoding) => upload.decompressed(app, encoding).await,
+            None => Ok(upload),
         }
-        let (mut chunks, deadline) = (body.into_data_stream(), Instant::now() + app.config.upload_timeout);
-        while let Some(chunk) = timeout_at(deadline.min(Instant::now() + STALL), chunks.next())
-            .await
-            .map_err(|_| too_slow(app))?
-        {
-            let chunk =
-                chunk.map_err(|error| Problem::unreadable(format!("the body was cut short: {error}")))?;
-            buffer.make_room(chunk.len()).await?;
-            buffer.bytes.extend_from_slice(&chunk);
+    }
+
+    /// Memory for a body of known length, and for its parse, is set aside first: uploads then wait their turn
+    /// unread, rather than all run short halfway. A slow one loses that, and pays as it goes.
+    async fn receive(app: &App, body: Body) -> Result<Self> {
+        let declared = body.size_hint().exact().map_or(0, |length| length.try_into().unwrap_or(usize::MAX));
+        let mut upload = Self { bytes: Vec::new(), room: app.pool.memory.nothing() };
+        upload.make_room(app, declared, likely_entries(declared).saturating_mul(BYTES_PER_ENTRY)).await?;
+
+        let (mut chunks, started, mut heard) = (body.into_data_stream(), Instant::now(), Instant::now());
+        loop {
+            if let Ok(next) = timeout(PACE_CHECK, chunks.next()).await {
+                let cut_short = |error| Problem::unreadable(format!("the body was cut short: {error}"));
+                let Some(chunk) = next.transpose().map_err(cut_short)? else { return Ok(upload) };
+                upload.make_room(app, chunk.len(), upload.bytes.len() / 4).await?;
+                upload.bytes.extend_from_slice(&chunk);
+                heard = Instant::now();
+            }
+            let (received, elapsed) = (upload.bytes.len(), started.elapsed());
+            if elapsed > app.config.upload_timeout || heard.elapsed() > STALL {
+                return Err(too_slow(app));
+            }
+            let due = declared as f64 * elapsed.div_duration_f64(BRISK);
+            if elapsed > PACE_CHECK && (received as f64) < due {
+                upload.room.shrink_to(received + received / 4);
+            }
         }
-        let Buffer { bytes, room, .. } = match encoding {
-            Some(encoding) => buffer.decompressed(encoding).await?,
-            None => buffer,
-        };
-        Ok(Self { bytes: Arc::new(bytes), room })
+    }
+
+    /// Makes room for `more` bytes. If that takes a reservation, it is `spare` larger, as far as the budget goes.
+    async fn make_room(&mut self, app: &App, more: usize, spare: usize) -> Result<()> {
+        let needed = self.bytes.len().saturating_add(more);
+        if needed > app.config.max_body_bytes {
+            return Err(body_too_large(app));
+        }
+        if needed > self.room.bytes() {
+            let wanted = needed.saturating_add(spare).min(app.pool.memory.total());
+            reserve(app, &mut self.room, wanted.max(needed)).await?;
+        }
+        // Capacity that is never written to takes no memory.
+        self.bytes.try_reserve(more).map_err(|_| no_memory())
+    }
+
+    async fn decompressed(mut self, app: &App, encoding: Encoding) -> Result<Self> {
+        let most = app.config.max_body_bytes.min(self.affordable(app));
+        let mut allowance = (self.bytes.len() * GROWTH).max(SMALL_BODY).min(most);
+        loop {
+            let plain;
+            (self, plain) = self.work(app, allowance, move |body| encoding.decode(body, allowance)).await?;
+            let damaged = |error| Problem::unreadable(format!("the body cannot be decompressed: {error}"));
+            match plain.map_err(damaged)? {
+                Some(bytes) => return Ok(Self { bytes, ..self }),
+                None if allowance < most => allowance = (allowance * GROWTH).min(most),
+                None if most < app.config.max_body_bytes => return Err(over_budget(app)),
+                None => return Err(body_too_large(app)),
+            }
+        }
     }
 
     /// A hash that also covers `route`, so that a job and a batch never count as the same request.
-    pub async fn fingerprint(&self, route: &'static str) -> String {
-        let bytes = self.bytes.clone();
-        blocking(move || blake3::Hasher::new_derive_key(route).update(&bytes).finalize().to_string()).await
+    pub async fn fingerprinted(self, route: &'static str) -> (Self, String) {
+        blocking(move || {
+            let hash = blake3::Hasher::new_derive_key(route).update(&self.bytes).finalize();
+            (self, hash.to_string())
+        })
+        .await
     }
 
-    /// Parses off the async threads, and returns the value with memory to cover it.
-    ///
-    /// How many numbers a body holds is unknown beforehand. So the parser is allowed only as many as memory is
-    /// reserved for, and is run again with more if it finds more.
+    /// Returns the value with memory to cover it.
     pub(super) async fn parse<T: Send + 'static>(
         mut self,
         app: &App,
         parser: impl Fn(&[u8], &Limits) -> Result<T, InputError> + Clone + Send + 'static,
     ) -> Result<(T, Reservation)> {
-        let (length, memory) = (self.bytes.capacity(), &app.pool.memory);
-        let affordable = memory.total().saturating_sub(length) / BYTES_PER_ENTRY;
-        let most = app.config.limits.max_entries.min(affordable);
-        let mut limits =
-            Limits { max_entries: likely_entries(self.bytes.len()).min(most), ..app.config.limits };
+        let most = app.config.limits.max_entries.min(self.affordable(app) / BYTES_PER_ENTRY);
+        let mut max_entries = likely_entries(self.bytes.len()).min(most);
         loop {
-            reserve(app, &mut self.room, length + limits.max_entries * BYTES_PER_ENTRY).await?;
-            let turn = if length > LARGE_BODY { app.parsers.acquire().await.ok() } else { None };
-            let (bytes, parser, room) = (self.bytes, parser.clone(), self.room);
-            // The reservation goes along, since the parse goes on even if the client leaves.
-            let (parsed, bytes, room) = blocking(move || {
-                let parsed = parser(&bytes, &limits);
-                let bytes = if parsed.is_err() { bytes } else { Arc::default() };
-                (parsed, bytes, room)
-            })
-            .await;
-            self = Self { bytes, room };
-            drop(turn);
+            let (parser, limits) = (parser.clone(), Limits { max_entries, ..app.config.limits });
+            let allowance = max_entries * BYTES_PER_ENTRY;
+            let parsed;
+            (self, parsed) = self.work(app, allowance, move |body| parser(body, &limits)).await?;
             match parsed {
-                Ok(value) => {
-                    self.room.shrink_to(limits.max_entries * BYTES_PER_ENTRY);
-                    return Ok((value, self.room));
-                }
+                Ok(value) => return Ok((value, self.room.split(allowance))),
                 Err(error) if error.kind != ErrorKind::TooLarge(Limit::Entries) => return Err(error.into()),
-                Err(_) if limits.max_entries < most => {
-                    limits.max_entries = (limits.max_entries * 4).min(most)
-                }
+                Err(_) if max_entries < most => max_entries = (max_entries * GROWTH).min(most),
                 Err(_) if most < app.config.limits.max_entries => return Err(over_budget(app)),
                 Err(error) => return Err(error.into()),
             }
         }
+    }
+
+    /// The most memory that could ever be had beside the body.
+    fn affordable(&self, app: &App) -> usize {
+        app.pool.memory.total().saturating_sub(self.bytes.len())
+    }
+
+    /// Runs `work` on the body, off the async threads, with `allowance` bytes reserved for it.
+    async fn work<T: Send + 'static>(
+        mut self,
+        app: &App,
+        allowance: usize,
+        work: impl FnOnce(&[u8]) -> T + Send + 'static,
+    ) -> Result<(Self, T)> {
+        let needed = self.bytes.len() + allowance;
+        if !app.pool.memory.try_resize(&mut self.room, needed) {
+            self.room.shrink_to(self.bytes.len());
+            reserve(app, &mut self.room, needed).await?;
+        }
+        let _turn = if needed > LARGE_WORK { app.parsers.acquire().await.ok() } else { None };
+        // The reservation goes along, since the work goes on even if the client leaves.
+        Ok(blocking(move || {
+            let value = work(&self.bytes);
+            (self, value)
+        })
+        .await)
     }
 }
 
@@ -122,76 +180,29 @@ fn likely_entries(body_bytes: usize) -> usize {
     (body_bytes / USUAL_BYTES_PER_NUMBER).max(FEWEST_ENTRIES)
 }
 
-/// Bytes that grow only within the body limit and the memory budget.
-struct Buffer<'a> {
-    app: &'a App,
-    bytes: Vec<u8>,
-    room: Reservation,
-}
-
-impl Buffer<'_> {
-    /// Makes room for `more` bytes, and for their likely parse too: two uploads that had each been read, and
-    /// could not be parsed until the other left, would both be refused.
-    async fn make_room(&mut self, more: usize) -> Result<()> {
-        let (needed, limit) = (self.bytes.len().saturating_add(more), self.app.config.max_body_bytes);
-        if needed > limit {
-            return Err(Problem::too_large(format!(
-                "the body is over the limit of {limit} bytes (--max-body-bytes)"
-            )));
+impl Encoding {
+    fn of(request: &Request) -> Result<Option<Self>> {
+        let name = header_text(request.headers(), header::CONTENT_ENCODING).unwrap_or_default();
+        match name.trim().to_ascii_lowercase().as_str() {
+            "" | "identity" => Ok(None),
+            "gzip" | "x-gzip" => Ok(Some(Self::Gzip)),
+            "zstd" => Ok(Some(Self::Zstd)),
+            _ => {
+                let detail = format!("the Content-Encoding must be gzip or zstd, not {name:?}");
+                Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "unsupported-encoding", detail))
+            }
         }
-        if needed > self.bytes.capacity() {
-            let total = self.app.pool.memory.total();
-            let capacity = needed.max((self.bytes.capacity() * 2).min(limit).min(total / 2));
-            let with_parse = capacity.saturating_add(likely_entries(capacity) * BYTES_PER_ENTRY);
-            reserve(self.app, &mut self.room, with_parse.min(total).max(capacity)).await?;
-            self.bytes.try_reserve_exact(capacity - self.bytes.len()).map_err(|_| no_memory())?;
-        }
-        Ok(())
     }
 
-    async fn decompressed(self, encoding: Encoding) -> Result<Self> {
-        let Self { app, bytes, mut room } = self;
-        room.shrink_to(bytes.capacity());
-        let damaged = |error| Problem::unreadable(format!("the body cannot be decompressed: {error}"));
-        let mut plain = Buffer { app, bytes: Vec::new(), room: app.pool.memory.nothing() };
-        plain.make_room(bytes.len().max(FIRST_BUFFER).min(app.config.max_body_bytes)).await?;
-        let compressed = std::io::Cursor::new(bytes);
-        let mut decoder: Box<dyn Read + Send> = match encoding {
-            Encoding::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(compressed)),
-            Encoding::Zstd => Box::new(zstd::Decoder::with_buffer(compressed).map_err(damaged)?),
+    /// `None` if there are more than `most` bytes.
+    fn decode(self, body: &[u8], most: usize) -> io::Result<Option<Vec<u8>>> {
+        let decoder: Box<dyn Read> = match self {
+            Self::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(body)),
+            Self::Zstd => Box::new(zstd::Decoder::with_buffer(body)?),
         };
-        loop {
-            let (mut bytes, next);
-            bytes = plain.bytes;
-            (decoder, plain.bytes, next) = blocking(move || {
-                let next = fill(&mut decoder, &mut bytes);
-                (decoder, bytes, next)
-            })
-            .await;
-            let Some(byte) = next.map_err(damaged)? else { return Ok(plain) };
-            plain.make_room(1).await?;
-            plain.bytes.push(byte);
-        }
-    }
-}
-
-/// Fills the spare capacity of `bytes`, and returns the byte after that, if there is one.
-fn fill(reader: &mut impl Read, bytes: &mut Vec<u8>) -> std::io::Result<Option<u8>> {
-    reader.take((bytes.capacity() - bytes.len()) as u64).read_to_end(bytes)?;
-    let mut next = [0];
-    Ok((reader.read(&mut next)? == 1).then_some(next[0]))
-}
-
-fn encoding_of(request: &Request) -> Result<Option<Encoding>> {
-    let name = header_text(request.headers(), header::CONTENT_ENCODING).unwrap_or_default();
-    match name.trim().to_ascii_lowercase().as_str() {
-        "" | "identity" => Ok(None),
-        "gzip" | "x-gzip" => Ok(Some(Encoding::Gzip)),
-        "zstd" => Ok(Some(Encoding::Zstd)),
-        _ => {
-            let detail = format!("the Content-Encoding must be gzip or zstd, not {name:?}");
-            Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "unsupported-encoding", detail))
-        }
+        let mut plain = Vec::with_capacity(most + 1);
+        decoder.take(most as u64 + 1).read_to_end(&mut plain)?;
+        Ok((plain.len() <= most).then_some(plain))
     }
 }
 
@@ -200,15 +211,20 @@ pub(super) async fn reserve(app: &App, room: &mut Reservation, bytes: usize) -> 
     if bytes > app.pool.memory.total() {
         return Err(over_budget(app));
     }
-    timeout(MEMORY_PATIENCE, app.pool.memory.resize_for_request(room, bytes)).await.map_err(|_| no_memory())
+    let resized = timeout(MEMORY_PATIENCE, app.pool.memory.resize_for_request(room, bytes)).await;
+    if resized == Ok(true) { Ok(()) } else { Err(no_memory()) }
 }
 
 /// A body of a few words, from a caller who may not have a key yet.
 pub(super) async fn read_small(app: &App, body: Body) -> Result<bytes::Bytes> {
     let bytes = timeout(STALL.min(app.config.upload_timeout), axum::body::to_bytes(body, SMALL_BODY)).await;
-    bytes
-        .map_err(|_| too_slow(app))?
-        .map_err(|_| Problem::too_large(format!("the body is over {SMALL_BODY} bytes")))
+    let too_large = |_| Problem::too_large(format!("the body is over {SMALL_BODY} bytes"));
+    bytes.map_err(|_| too_slow(app))?.map_err(too_large)
+}
+
+fn body_too_large(app: &App) -> Problem {
+    let limit = app.config.max_body_bytes;
+    Problem::too_large(format!("the body is over the limit of {limit} bytes (--max-body-bytes)"))
 }
 
 pub(super) fn over_budget(app: &App) -> Problem {

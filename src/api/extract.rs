@@ -134,12 +134,15 @@ impl Wait {
     {
         let Some(wait) = self.0 else { return read().await };
         let (deadline, mut watch) = (Instant::now() + wait, app.store.changes().watch(id));
-        loop {
-            let state = read().await?;
-            if has_ended(&state) || Instant::now() >= deadline || app.stopping.is_cancelled() {
-                return Ok(state);
-            }
+        let mut state = read().await?;
+        while !has_ended(&state) && Instant::now() < deadline && !app.stopping.is_cancelled() {
             app.stopping.run_until_cancelled(tokio::time::timeout_at(deadline, watch.changed())).await;
+            match read().await {
+                // Through an outage of the database, what was last seen stands.
+                Err(problem) if problem.is_temporary() => {}
+                latest => state = latest?,
+            }
         }
+        Ok(state)
     }
 }

@@ -4,6 +4,7 @@ use axum::Json;
 use axum::extract::Request;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -11,9 +12,9 @@ use super::access::Caller;
 use super::extract::{Id, Params, Wait, header_text};
 use super::openapi::{IdempotencyHeader, Paging, PathId, WaitHeader};
 use super::problem::{Problem, Result};
-use super::results::{json_bytes, render};
+use super::reply::{json_bytes, json_response};
 use super::submit::{self, Kind};
-use super::{App, State, body};
+use super::{App, State, body, results};
 use crate::linalg::Storage;
 use crate::solver::{ModelKind, paper_instance};
 use crate::spec::schema::JobRequest;
@@ -38,27 +39,28 @@ pub(super) async fn find(app: &App, owner: &str, id: &str) -> Result<Job> {
     app.store.job(owner, id).await?.ok_or_else(|| Problem::not_found("job"))
 }
 
-/// The job as JSON once the wait is over, and whether it was waited for until it ended.
-async fn await_job(app: &App, owner: &str, id: &str, wait: Wait) -> Result<(Vec<u8>, bool)> {
-    let job = wait.until(app, id, |job: &Job| job.status.has_ended(), || find(app, owner, id)).await?;
-    let ended = wait.0.is_some() && job.status.has_ended();
-    let packed = if ended { app.store.result(id).await? } else { None };
-    let size = if packed.is_some() { job.rows + job.cols } else { 0 };
-    let reply = move || {
-        let result = packed.map(|packed| packed.unpack()).transpose()?.map(|answer| answer.result);
-        Ok(json_bytes(&JobReply { job, result }))
-    };
-    Ok((render(size, reply).await?, ended))
+/// The job once the wait is over.
+pub(super) async fn await_job(app: &App, owner: &str, id: &str, wait: Wait) -> Result<Job> {
+    wait.until(app, id, |job: &Job| job.status.has_ended(), || find(app, owner, id)).await
+}
+
+/// The job as JSON, with any result if the request waited for one.
+async fn print(app: &App, job: Job, wait: Wait) -> Result<Bytes> {
+    let loaded = if wait.0.is_some() { results::load(app, &job).await? } else { None };
+    let Some((packed, room)) = loaded else { return Ok(json_bytes(&job).into()) };
+    room.print(move || Ok(json_bytes(&JobReply { job, result: Some(packed.unpack()?.result) }))).await
 }
 
 async fn accepted(app: &App, owner: &str, id: &str, wait: Wait) -> Result<Response> {
-    let (json, ended) = await_job(app, owner, id, wait).await?;
-    let status = if ended { StatusCode::OK } else { StatusCode::ACCEPTED };
+    let job = await_job(app, owner, id, wait).await?;
+    let waited_out = wait.0.is_some() && job.status.has_ended();
+    let (status, json) = match print(app, job.clone(), wait).await {
+        Ok(json) if waited_out => (StatusCode::OK, json),
+        Ok(json) => (StatusCode::ACCEPTED, json),
+        // The result is out of reach for now, but an error would have the client submit the job again.
+        Err(_) => (StatusCode::ACCEPTED, json_bytes(&job).into()),
+    };
     Ok((status, [(header::LOCATION, format!("/v1/jobs/{id}"))], json_response(json)).into_response())
-}
-
-pub(super) fn json_response(json: Vec<u8>) -> Response {
-    ([(header::CONTENT_TYPE, "application/json")], json).into_response()
 }
 
 /// Submit a job
@@ -155,13 +157,23 @@ pub async fn get_job(
     wait: Wait,
     headers: HeaderMap,
 ) -> Result<Response> {
-    let (json, _) = await_job(&app, &owner, &id, wait).await?;
-    let tag = format!("\"{}\"", &blake3::hash(&json).to_hex()[..20]);
+    let job = await_job(&app, &owner, &id, wait).await?;
+    let tag = entity_tag(&job, wait);
     let mut known =
         header_text(&headers, header::IF_NONE_MATCH).unwrap_or_default().split(',').map(str::trim);
     let unchanged = known.any(|known| known == "*" || known.trim_start_matches("W/") == tag);
-    let reply = if unchanged { StatusCode::NOT_MODIFIED.into_response() } else { json_response(json) };
+    let reply = if unchanged {
+        StatusCode::NOT_MODIFIED.into_response()
+    } else {
+        json_response(print(&app, job, wait).await?)
+    };
     Ok(([(header::ETAG, tag)], reply).into_response())
+}
+
+/// A result never changes, so the job and whether its result is attached settle the whole reply.
+fn entity_tag(job: &Job, wait: Wait) -> String {
+    let with_result = wait.0.is_some() && job.status.has_ended();
+    format!("\"{}\"", &blake3::hash(&json_bytes(&(job, with_result))).to_hex()[..20])
 }
 
 /// Cancel a job
@@ -171,7 +183,8 @@ pub async fn get_job(
     responses((status = 200, description = "The job", body = JobReply)))]
 pub async fn cancel_job(app: State, Caller(owner): Caller, Id(id): Id, wait: Wait) -> Result<Response> {
     app.store.cancel(&owner, Target::Job(&id)).await?;
-    Ok(json_response(await_job(&app, &owner, &id, wait).await?.0))
+    let job = await_job(&app, &owner, &id, wait).await?;
+    Ok(json_response(print(&app, job, wait).await?))
 }
 
 /// Delete a job

@@ -10,10 +10,10 @@ use utoipa::ToSchema;
 use super::access::Caller;
 use super::body::Upload;
 use super::extract::{Id, Params};
-use super::jobs::{deleted, json_response};
+use super::jobs::deleted;
 use super::openapi::{ArrayName, Binary, Paging, PathId};
 use super::problem::{Problem, Result};
-use super::results::{json_bytes, render};
+use super::reply::{Room, json_bytes, json_response};
 use super::submit::{Cached, resolve, to_completion};
 use super::{App, State};
 use crate::spec::schema::MatrixForm;
@@ -107,8 +107,8 @@ pub async fn delete_matrix(app: State, Caller(owner): Caller, Id(id): Id) -> Res
 pub async fn read_vector(app: State, _: Caller, params: Params, request: Request) -> Result<Response> {
     let name = params.only(&["name"])?.text("name").map(str::to_owned);
     let parser = move |body: &[u8], limits: &_| spec::parse_vector(body, name.as_deref(), limits);
-    let (vector, _room) = Upload::read(&app, request).await?.parse(&app, parser).await?;
+    let (vector, room) = Upload::read(&app, request).await?.parse(&app, parser).await?;
     let notes = vector.skipped.iter().map(|part| format!("skipped {part}")).collect();
-    let json = render(vector.values.len(), move || Ok(json_bytes(&Vector { values: vector.values, notes })));
+    let json = Room(room).print(move || Ok(json_bytes(&Vector { values: vector.values, notes })));
     Ok(json_response(json.await?))
 }

@@ -10,6 +10,7 @@ mod matrices;
 mod middleware;
 mod openapi;
 mod problem;
+mod reply;
 mod results;
 mod server;
 mod session;
@@ -46,6 +47,8 @@ pub struct Config {
     /// For each key.
     pub max_streams: usize,
     pub upload_timeout: Duration,
+    /// How long a client may leave a reply unread.
+    pub send_timeout: Duration,
 }
 
 /// What the handlers share.

@@ -92,6 +92,10 @@ impl Problem {
         Self::about(StatusCode::UNPROCESSABLE_ENTITY, "unknown-matrix", error)
     }
 
+    pub fn is_temporary(&self) -> bool {
+        self.status == StatusCode::SERVICE_UNAVAILABLE
+    }
+
     fn about(status: StatusCode, kind: &str, error: InputError) -> Self {
         let problem = Self::new(status, kind, error.to_string());
         let fault = Fault { pointer: error.pointer.unwrap_or_default(), detail: error.detail };

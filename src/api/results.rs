@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use axum::body::Body;
-use axum::http::{HeaderMap, StatusCode, header};
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
+use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Serialize;
@@ -14,16 +16,15 @@ use super::batches::await_batch;
 use super::extract::{Id, Params, Wait, header_text};
 use super::openapi::{Binary, PathId, ResultOptions, WaitHeader};
 use super::problem::{Problem, Result};
+use super::reply::{Room, json_bytes, memory_for_result};
 use super::{App, State, jobs};
 use crate::formats::npy_header;
 use crate::spec::JobResult;
 use crate::store::{self, Answer, Batch, Job, Packed, Status, blocking};
 
 const NPY: &str = "application/x-npy";
-/// Up to this many numbers are printed on the spot, which is quicker than a change of thread.
-const FEW_NUMBERS: usize = 16_384;
-/// About how many numbers of a batch's results are in memory at once.
-const NUMBERS_AT_ONCE: usize = 1 << 18;
+/// The memory for one page of a batch's results, unless a single result needs more.
+const PAGE_MEMORY: usize = 8 << 20;
 
 /// A result, with the residuals if they were asked for.
 #[derive(Serialize, ToSchema)]
@@ -46,20 +47,23 @@ pub struct BatchResults {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Format {
+pub enum Format {
     Json { residuals: bool },
     Npy(Field),
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Field {
+pub enum Field {
     X,
     Signal,
     Residuals,
 }
 
-impl Format {
-    fn of(params: &Params, headers: &HeaderMap) -> Result<Self> {
+impl<S: Send + Sync> FromRequestParts<S> for Format {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
+        let params = Params::from_request_parts(parts, state).await?;
         params.only(&["format", "field", "residuals"])?;
         let asked = params
             .read("format", "json or npy", |text| ["json", "npy"].into_iter().find(|name| *name == text))?;
@@ -69,7 +73,8 @@ impl Format {
             "residuals" => Some(Field::Residuals),
             _ => None,
         })?;
-        let accepts_npy = header_text(headers, header::ACCEPT).is_some_and(|accept| accept.contains(NPY));
+        let accepts_npy =
+            header_text(&parts.headers, header::ACCEPT).is_some_and(|accept| accept.contains(NPY));
         let json = Self::Json { residuals: params.flag("residuals")? };
         Ok(if asked.map_or(accepts_npy, |name| name == "npy") {
             Self::Npy(field.unwrap_or(Field::X))
@@ -77,7 +82,9 @@ impl Format {
             json
         })
     }
+}
 
+impl Format {
     fn respond(self, body: impl Into<Body>) -> Response {
         let media_type = if matches!(self, Self::Npy(_)) { NPY } else { "application/json" };
         ([(header::CONTENT_TYPE, media_type), (header::VARY, "accept")], body.into()).into_response()
@@ -102,16 +109,13 @@ impl ResultReply {
     }
 }
 
-pub fn json_bytes(value: &impl Serialize) -> Vec<u8> {
-    serde_json::to_vec(value).expect("replies have only text keys")
-}
-
-/// Runs `print`, off the async threads if it handles many `numbers`.
-pub async fn render<T: Send + 'static>(
-    numbers: usize,
-    print: impl FnOnce() -> Result<T> + Send + 'static,
-) -> Result<T> {
-    if numbers <= FEW_NUMBERS { print() } else { blocking(print).await }
+/// The job's result, if it has one, with the memory to unpack and print it.
+pub(super) async fn load(app: &App, job: &Job) -> Result<Option<(Packed, Room)>> {
+    if !job.status.has_ended() {
+        return Ok(None);
+    }
+    let room = Room::for_result(app, job).await?;
+    Ok(app.store.result(&job.id).await?.map(|packed| (packed, room)))
 }
 
 fn append_values(bytes: &mut Vec<u8>, values: &[f64]) {
@@ -142,13 +146,12 @@ pub async fn get_result(
     app: State,
     Caller(owner): Caller,
     Id(id): Id,
-    (params, headers, wait): (Params, HeaderMap, Wait),
+    format: Format,
+    wait: Wait,
 ) -> Result<Response> {
-    let format = Format::of(&params, &headers)?;
-    let job =
-        wait.until(&app, &id, |job: &Job| job.status.has_ended(), || jobs::find(&app, &owner, &id)).await?;
-    let packed = app.store.result(&id).await?.ok_or_else(|| why_none(&job))?;
-    let bytes = render(job.rows + job.cols, move || match format {
+    let job = jobs::await_job(&app, &owner, &id, wait).await?;
+    let (packed, room) = load(&app, &job).await?.ok_or_else(|| why_none(&job))?;
+    let bytes = room.print(move || match format {
         Format::Json { residuals } => Ok(json_bytes(&ResultReply::new(packed.unpack()?, residuals))),
         Format::Npy(field) => {
             let values = field.of(packed.unpack()?)?;
@@ -164,7 +167,8 @@ pub async fn get_result(
 ///
 /// With `Accept: application/x-npy`, the reply is a NumPy file with one row for each vector, which is NaN where
 /// a job has no result.
-#[utoipa::path(get, path = "/v1/batches/{id}/results", tag = "batches", params(PathId, ResultOptions, WaitHeader),
+#[utoipa::path(get, path = "/v1/batches/{id}/results", tag = "batches",
+    params(PathId, ResultOptions, WaitHeader),
     responses(
         (status = 200, description = "The results, in order",
             content((BatchResults = "application/json"), (Binary = "application/x-npy"))),
@@ -173,39 +177,60 @@ pub async fn get_batch_results(
     app: State,
     Caller(owner): Caller,
     Id(id): Id,
-    (params, headers, wait): (Params, HeaderMap, Wait),
+    format: Format,
+    wait: Wait,
 ) -> Result<Response> {
-    let format = Format::of(&params, &headers)?;
     let batch = await_batch(&app, &owner, &id, wait).await?;
     if !batch.status.has_ended() {
         let unfinished = batch.counts.queued + batch.counts.running;
         return Err(no_result(format!("{unfinished} of the batch's {} jobs have not ended", batch.size)));
     }
-    let width = row_width(&app, &batch, format).await?;
-    Ok(format.respond(stream_results(app.0, batch, format, width)))
+    let layout = Layout::of(&app, &owner, &batch, format).await?;
+    Ok(format.respond(stream_results(app.0, batch, format, layout)))
 }
 
-/// The length of a row of the NumPy file. A signal's is known only from a result.
-async fn row_width(app: &App, batch: &Batch, format: Format) -> Result<usize> {
-    match format {
-        Format::Npy(Field::Residuals) => Ok(batch.rows),
-        Format::Npy(Field::Signal) => {
-            let packed = app.store.any_batch_result(&batch.id).await?;
-            let packed = packed.ok_or_else(|| no_result("no job of the batch has a result"))?;
-            blocking(move || Ok(Field::Signal.of(packed.unpack()?)?.len())).await
-        }
-        _ => Ok(batch.cols),
+/// How a batch's results are cut up for streaming.
+struct Layout {
+    /// The length of a row of the NumPy file.
+    width: usize,
+    page_size: usize,
+    room: Room,
+}
+
+impl Layout {
+    async fn of(app: &App, owner: &str, batch: &Batch, format: Format) -> Result<Self> {
+        let largest = match app.store.largest_of_batch(&batch.id).await? {
+            Some(id) => app.store.job(owner, &id).await?,
+            None => None,
+        };
+        let width = match format {
+            Format::Npy(Field::Residuals) => batch.rows,
+            Format::Npy(Field::Signal) => signal_length(app, largest.as_ref()).await?,
+            _ => batch.cols,
+        };
+        let each = memory_for_result(largest.map_or(0, |job| job.stored_bytes), width.max(batch.cols));
+        let page_size = (PAGE_MEMORY / each).clamp(1, batch.size);
+        Ok(Self { width, page_size, room: Room::reserve(app, page_size * each).await? })
     }
 }
 
+/// Only a result tells how long the signal is.
+async fn signal_length(app: &App, job: Option<&Job>) -> Result<usize> {
+    let none = || no_result("no job of the batch has a result");
+    let (packed, _room) = load(app, job.ok_or_else(none)?).await?.ok_or_else(none)?;
+    blocking(move || Ok(Field::Signal.of(packed.unpack()?)?.len())).await
+}
+
 /// Reads and prints a page at a time, so that memory does not grow with the batch.
-fn stream_results(app: Arc<App>, batch: Batch, format: Format, width: usize) -> Body {
+fn stream_results(app: Arc<App>, batch: Batch, format: Format, layout: Layout) -> Body {
+    let Layout { width, page_size, room } = layout;
     let (opening, closing) = match format {
         Format::Json { .. } => (br#"{"results":["#.to_vec(), b"]}".to_vec()),
         Format::Npy(_) => (npy_header(&[batch.size, width]), Vec::new()),
     };
-    let page_size = (NUMBERS_AT_ONCE / (batch.rows + width)).clamp(1, 1000);
+
     let pages = stream::iter((0..batch.size).step_by(page_size)).then(move |start| {
+        let _held_by_the_stream = &room;
         let (app, id) = (app.clone(), batch.id.clone());
         async move {
             let page = app.store.batch_results(&id, start..batch.size.min(start + page_size)).await?;

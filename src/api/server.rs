@@ -20,11 +20,19 @@ const GRACE: Duration = Duration::from_secs(2);
 const AFTER_ACCEPT_ERROR: Duration = Duration::from_millis(100);
 
 /// Serves until `stopping` is set and the open requests have had their moment.
-pub async fn serve(listener: TcpListener, router: Router, stopping: CancellationToken) {
+pub async fn serve(
+    listener: TcpListener,
+    router: Router,
+    send_timeout: Duration,
+    stopping: CancellationToken,
+) {
     let connections = TaskTracker::new();
     while let Some(accepted) = stopping.run_until_cancelled(listener.accept()).await {
         match accepted {
-            Ok((stream, _)) => drop(connections.spawn(converse(stream, router.clone(), stopping.clone()))),
+            Ok((stream, _)) => {
+                tune(&stream, send_timeout);
+                connections.spawn(converse(stream, router.clone(), stopping.clone()));
+            }
             Err(error) => {
                 tracing::warn!(%error, "cannot accept a connection");
                 sleep(AFTER_ACCEPT_ERROR).await;
@@ -36,8 +44,16 @@ pub async fn serve(listener: TcpListener, router: Router, stopping: Cancellation
     let _ = timeout(GRACE, connections.wait()).await;
 }
 
-async fn converse(mut stream: TcpStream, router: Router, stopping: CancellationToken) {
+/// A connection works without either option, so their errors are ignored.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+fn tune(stream: &TcpStream, send_timeout: Duration) {
     let _ = stream.set_nodelay(true);
+    // Drops a client that has stopped reading, and with it the memory or the stream that it holds.
+    #[cfg(target_os = "linux")]
+    let _ = socket2::SockRef::from(stream).set_tcp_user_timeout(Some(send_timeout));
+}
+
+async fn converse(mut stream: TcpStream, router: Router, stopping: CancellationToken) {
     {
         let mut builder = http1::Builder::new();
         builder.timer(TokioTimer::new()).header_read_timeout(HEAD_TIMEOUT);

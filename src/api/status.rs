@@ -119,7 +119,8 @@ pub async fn get_status(app: State, Caller(owner): Caller) -> Result<Json<Servic
 
 /// Get Prometheus metrics
 #[utoipa::path(get, path = "/metrics", tag = "service",
-    responses((status = 200, description = "The metrics", body = String, content_type = "application/openmetrics-text")))]
+    responses((status = 200, description = "The metrics", body = String,
+        content_type = "application/openmetrics-text")))]
 pub async fn metrics(app: State, _: Caller) -> Result<Response> {
     let (pool, mut gauges) = (&app.pool, Registry::with_prefix("ampda"));
     let mut gauge = |name, help, value: usize| gauges.register(name, help, ConstGauge::new(value as i64));

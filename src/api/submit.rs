@@ -5,9 +5,9 @@ use std::sync::Arc;
 use axum::http::StatusCode;
 use tracing::Instrument;
 
-use super::App;
 use super::body::{Upload, over_budget};
 use super::problem::{Problem, Result};
+use super::{App, results};
 use crate::formats::encode_vector;
 use crate::spec::{self, BlobRef, InputError, Limits, MatrixSpec, Request, Shape, Source};
 use crate::store::{self, Idempotency, NewBlob, Parts, Submission, blocking, is_id, new_id};
@@ -49,9 +49,12 @@ pub(super) async fn from_body(
         app.store.check_quota(owner, 1, 0).await?;
     }
     let upload = Upload::read(app, http).await?;
-    let idempotency = match key {
-        Some(key) => Some(Idempotency { key, fingerprint: upload.fingerprint(kind.name()).await }),
-        None => None,
+    let (upload, idempotency) = match key {
+        Some(key) => {
+            let (upload, fingerprint) = upload.fingerprinted(kind.name()).await;
+            (upload, Some(Idempotency { key, fingerprint }))
+        }
+        None => (upload, None),
     };
     if let Some(id) = earlier(app, owner, idempotency.as_ref()).await? {
         return Ok(id);
@@ -217,9 +220,9 @@ fn bad_warm_start(detail: impl Into<String>) -> InputError {
 /// The x of an earlier job. It is copied now, so that job can be deleted before this one runs.
 async fn x_of(app: &App, owner: &str, id: &str) -> Result<Vec<f64>> {
     let job = if is_id(id) { app.store.job(owner, id).await? } else { None };
-    let status = job.ok_or_else(|| bad_warm_start("there is no job with this id"))?.status.as_str();
-    let packed = app.store.result(id).await?;
-    let packed = packed.ok_or_else(|| bad_warm_start(format!("that job has no result: it is {status}")))?;
+    let job = job.ok_or_else(|| bad_warm_start("there is no job with this id"))?;
+    let none = || bad_warm_start(format!("that job has no result: it is {}", job.status.as_str()));
+    let (packed, _room) = results::load(app, &job).await?.ok_or_else(none)?;
     let result = blocking(move || packed.unpack()).await?.result;
     // A refit is not a critical point of the model, and the model's own solution is.
     Ok(result.x_model.unwrap_or(result.x))

@@ -215,7 +215,9 @@ impl Subscriber {
 /// Server-sent events: `status` (the job), `progress` (a `ProgressReport`) and, last, `done` (the job). A late
 /// subscriber gets the history first. When a job is retried, its `status` has `"restarted": true`.
 #[utoipa::path(get, path = "/v1/jobs/{id}/events", tag = "jobs",
-    params(PathId, ("Last-Event-ID" = Option<String>, Header, nullable = false, description = "Resume after this event")),
+    params(
+        PathId,
+        ("Last-Event-ID" = Option<String>, Header, nullable = false, description = "Resume after this event")),
     responses(
         (status = 200, description = "The events", body = EventStream, content_type = "text/event-stream"),
         (status = 204, description = "`Last-Event-ID` is the id of `done`")))]

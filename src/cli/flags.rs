@@ -33,10 +33,12 @@ pub struct Storage {
     #[arg(long, env = "AMPDA_BLOB_URL", hide_env_values = true, value_name = "URL")]
     blob_url: Option<String>,
     /// How long a job stays with a worker that has gone silent
-    #[arg(long, env = "AMPDA_LEASE_SECONDS", default_value = "15", value_parser = some_seconds, value_name = "S")]
+    #[arg(long, env = "AMPDA_LEASE_SECONDS", default_value = "15")]
+    #[arg(value_parser = some_seconds, value_name = "S")]
     lease_seconds: Duration,
     /// A job fails once this many of its workers have died
-    #[arg(long, env = "AMPDA_MAX_ATTEMPTS", default_value_t = 3, value_parser = value_parser!(u32).range(1..), value_name = "N")]
+    #[arg(long, env = "AMPDA_MAX_ATTEMPTS", default_value_t = 3)]
+    #[arg(value_parser = value_parser!(u32).range(1..), value_name = "N")]
     max_attempts: u32,
     /// How long ended jobs are kept; 0 is for ever
     #[arg(long, env = "AMPDA_RETENTION_DAYS", default_value = "7", value_parser = days, value_name = "DAYS")]
@@ -47,13 +49,15 @@ pub struct Storage {
 #[command(next_help_heading = "Workers")]
 pub struct Solving {
     /// How many jobs to solve at once; 0 serves the API only [default: the cores]
-    #[arg(long, env = "AMPDA_WORKERS", value_parser = value_parser!(u16).range(..=MOST_WORKERS), value_name = "N")]
+    #[arg(long, env = "AMPDA_WORKERS")]
+    #[arg(value_parser = value_parser!(u16).range(..=MOST_WORKERS), value_name = "N")]
     workers: Option<u16>,
     /// The threads for a job that has the process to itself [default: the cores]
     #[arg(long, env = "AMPDA_THREADS", value_parser = value_parser!(u16).range(1..), value_name = "N")]
     threads: Option<u16>,
     /// The time limit of a job that sets none; 0 is no limit
-    #[arg(long, env = "AMPDA_TIME_LIMIT_SECONDS", default_value = "3600", value_parser = seconds, value_name = "S")]
+    #[arg(long, env = "AMPDA_TIME_LIMIT_SECONDS", default_value = "3600")]
+    #[arg(value_parser = seconds, value_name = "S")]
     time_limit_seconds: Duration,
     /// How long running jobs may go on after SIGTERM, before they are handed back to the queue
     #[arg(long, env = "AMPDA_DRAIN_SECONDS", default_value = "2", value_parser = seconds, value_name = "S")]
@@ -96,11 +100,17 @@ pub struct Admission {
 #[command(next_help_heading = "Limits")]
 pub struct Caps {
     /// The size of a request's body, before and after decompression
-    #[arg(long, env = "AMPDA_MAX_BODY_BYTES", default_value = "512MiB", value_parser = size, value_name = "SIZE")]
+    #[arg(long, env = "AMPDA_MAX_BODY_BYTES", default_value = "512MiB")]
+    #[arg(value_parser = size, value_name = "SIZE")]
     max_body_bytes: usize,
     /// The time to send a body
-    #[arg(long, env = "AMPDA_UPLOAD_TIMEOUT_SECONDS", default_value = "600", value_parser = some_seconds, value_name = "S")]
+    #[arg(long, env = "AMPDA_UPLOAD_TIMEOUT_SECONDS", default_value = "600")]
+    #[arg(value_parser = some_seconds, value_name = "S")]
     upload_timeout_seconds: Duration,
+    /// How long a client may leave a reply or an event stream unread (on Linux)
+    #[arg(long, env = "AMPDA_SEND_TIMEOUT_SECONDS", default_value = "60", value_name = "S")]
+    #[arg(value_parser = some_seconds)]
+    send_timeout_seconds: Duration,
     #[command(flatten)]
     input: InputLimits,
     /// The open event streams of one key on this node
@@ -110,13 +120,15 @@ pub struct Caps {
     #[arg(long, env = "AMPDA_MAX_QUEUED_JOBS", default_value_t = 200_000, value_name = "N")]
     max_queued_jobs: u64,
     /// The matrices, inputs and results that one key has stored
-    #[arg(long, env = "AMPDA_MAX_STORED_BYTES", default_value = "100GiB", value_parser = size, value_name = "SIZE")]
+    #[arg(long, env = "AMPDA_MAX_STORED_BYTES", default_value = "100GiB")]
+    #[arg(value_parser = size, value_name = "SIZE")]
     max_stored_bytes: usize,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Logs")]
 pub struct Logs {
+    /// The form of the lines on stderr
     #[arg(long, env = "AMPDA_LOG_FORMAT", default_value = "text", value_name = "FORMAT")]
     log_format: LogFormat,
     /// error, warn, info or debug, or a filter such as info,ampda=debug
@@ -203,6 +215,7 @@ impl Admission {
             max_body_bytes: caps.max_body_bytes,
             max_streams: caps.max_streams,
             upload_timeout: caps.upload_timeout_seconds,
+            send_timeout: caps.send_timeout_seconds,
         })
     }
 }

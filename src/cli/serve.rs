@@ -5,6 +5,7 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::process::ExitCode;
 
 use clap::Args;
+use futures_util::future::OptionFuture;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio_util::sync::CancellationToken;
 
@@ -22,7 +23,8 @@ const SPARE_THREADS: usize = 64;
 #[derive(Args)]
 pub struct ServeArgs {
     /// The address to serve on. Port 0 picks a free one
-    #[arg(long, env = "AMPDA_LISTEN", default_value = "127.0.0.1:8080", value_parser = address, value_name = "ADDRESS")]
+    #[arg(long, env = "AMPDA_LISTEN", default_value = "127.0.0.1:8080")]
+    #[arg(value_parser = address, value_name = "ADDRESS")]
     listen: SocketAddr,
     #[command(flatten)]
     common: Common,
@@ -123,23 +125,19 @@ impl Node {
         let (slots, memory_budget) = (self.workers.slots, self.memory.total());
         tracing::info!(version = env!("CARGO_PKG_VERSION"), workers = slots, memory_budget, "started");
         let (pool, tasks) = Pool::start(store.clone(), self.memory, self.workers);
-        // A worker's port stays open while it drains, for probes and for the last scrape of its metrics.
-        let drained = CancellationToken::new();
-        let closing = if self.role == Role::Worker { drained.clone() } else { stopping.clone() };
-        let http = async {
-            let Some((listener, address)) = listener else { return };
+        // A worker's port stays open to the end, for probes and for the last scrape of its metrics.
+        let takes_jobs = self.role == Role::Api;
+        let closing = if takes_jobs { stopping.clone() } else { CancellationToken::new() };
+        let http = listener.map(|(listener, address)| {
+            let send_timeout = self.api.send_timeout;
             let router = api::router(self.role, self.api, pool, stopping.clone());
             // Scripts wait for this line. If nobody reads it, that is no reason to stop.
             let _ = writeln!(std::io::stdout(), "listening on http://{address}");
-            api::serve(listener, router, closing).await;
-        };
-        let workers = async {
-            stopping.cancelled().await;
-            tracing::info!("stopping");
-            tasks.stop().await;
-            drained.cancel();
-        };
-        tokio::join!(http, workers);
+            tokio::spawn(api::serve(listener, router, send_timeout, closing))
+        });
+        stopping.cancelled().await;
+        tracing::info!("stopping");
+        tasks.stop(OptionFuture::from(http.filter(|_| takes_jobs))).await;
         store.close().await;
         Ok(())
     }

@@ -29,7 +29,10 @@ pub enum Error {
     KeyTaken,
     #[error("this would exceed the limit of {limit} unfinished jobs for one key (--max-queued-jobs)")]
     TooManyJobs { limit: u64 },
-    #[error("this would exceed the limit of {limit} stored bytes for one key (--max-stored-bytes)")]
+    #[error(
+        "this would exceed the limit of {limit} stored bytes for one key (--max-stored-bytes); \
+         delete some jobs or matrices"
+    )]
     TooManyBytes { limit: u64 },
 }
 

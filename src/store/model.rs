@@ -107,13 +107,16 @@ pub struct Job {
     pub finished_at: Option<Time>,
     #[serde(skip)]
     pub owner: String,
+    /// The size of its result and history.
+    #[serde(skip)]
+    pub stored_bytes: usize,
 }
 
 impl Job {
     /// What [`FromRow`] needs of `jobs j` and `submissions s`.
     pub(super) const COLUMNS: &str = "j.id, j.status, j.termination, j.progress, j.error, j.attempt, s.name,
         s.labels, j.priority, j.batched, j.submission_id, j.ordinal, s.row_count, s.column_count, s.created_at,
-        j.started_at, j.finished_at, j.owner";
+        j.started_at, j.finished_at, j.owner, j.bytes";
 }
 
 impl FromRow<'_, AnyRow> for Job {
@@ -138,6 +141,7 @@ impl FromRow<'_, AnyRow> for Job {
             started_at: row.try_get::<Option<i64>, _>("started_at")?.map(Time),
             finished_at: row.try_get::<Option<i64>, _>("finished_at")?.map(Time),
             owner: row.try_get("owner")?,
+            stored_bytes: number(row, "bytes")?,
         })
     }
 }

@@ -100,11 +100,11 @@ impl Store {
         Ok(row.map(|(data,)| Packed(data)))
     }
 
-    /// The result of one of a batch's jobs, if any has one.
-    pub async fn any_batch_result(&self, id: &str) -> Result<Option<Packed>> {
-        let sql =
-            "SELECT r.data FROM jobs j JOIN results r ON r.job_id = j.id WHERE j.submission_id = $1 LIMIT 1";
-        Ok(self.db.one(sql, params![id]).await?.map(|(data,)| Packed(data)))
+    /// The id of the batch's job with the largest result, if any has one.
+    pub async fn largest_of_batch(&self, id: &str) -> Result<Option<String>> {
+        let sql = "SELECT j.id FROM jobs j JOIN results r ON r.job_id = j.id WHERE j.submission_id = $1
+                   ORDER BY j.bytes DESC LIMIT 1";
+        Ok(self.db.one(sql, params![id]).await?.map(|(id,)| id))
     }
 
     /// The results of a batch's jobs at the places in `range`, with `None` for a job that has none.

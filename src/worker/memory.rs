@@ -20,6 +20,8 @@ pub struct Memory {
     budget: Arc<Budget>,
     pub cache: Cache,
     waiting_jobs: AtomicUsize,
+    /// What requests hold while they wait for more.
+    parked_bytes: AtomicUsize,
 }
 
 struct Budget {
@@ -37,7 +39,7 @@ pub struct Reservation {
 impl Memory {
     pub fn new(total: usize, cache_bytes: usize) -> Self {
         let budget = Arc::new(Budget { total, used: AtomicUsize::new(0), released: Notify::new() });
-        Self { budget, cache: Cache::new(cache_bytes), waiting_jobs: AtomicUsize::new(0) }
+        Self { budget, cache: Cache::new(cache_bytes), waiting_jobs: 0.into(), parked_bytes: 0.into() }
     }
 
     pub fn total(&self) -> usize {
@@ -70,23 +72,27 @@ impl Memory {
         true
     }
 
-    /// Waits for room for a request. Accepted jobs come first, or a stream of uploads would starve them.
-    pub async fn resize_for_request(&self, reservation: &mut Reservation, bytes: usize) {
-        let is_small = bytes <= SMALL_REQUEST.max(reservation.bytes);
-        let may_try = || is_small || self.waiting_jobs.load(Ordering::Relaxed) == 0;
-        self.wait_until(|| may_try() && self.try_resize(reservation, bytes)).await;
+    /// Waits for room for a request. Returns false at once if the room is held by other waiting requests, as
+    /// they might then be waiting for this one.
+    pub async fn resize_for_request(&self, reservation: &mut Reservation, bytes: usize) -> bool {
+        let held = reservation.bytes;
+        let (_parked, parked_by_others) = Counted::add(&self.parked_bytes, held);
+        if held > 0 && parked_by_others.saturating_add(bytes) > self.total() {
+            return self.try_resize(reservation, bytes);
+        }
+        // Whatever is under way goes first, or a stream of new uploads would starve it.
+        let gives_way = || {
+            let behind_jobs = held <= SMALL_REQUEST && self.waiting_jobs.load(Ordering::Relaxed) > 0;
+            let behind_uploads = held == 0 && self.parked_bytes.load(Ordering::Relaxed) > 0;
+            bytes > SMALL_REQUEST && (behind_jobs || behind_uploads)
+        };
+        self.wait_until(|| !gives_way() && self.try_resize(reservation, bytes)).await;
+        true
     }
 
     /// Waits for room for a job. The caller holds no other memory, so no two jobs wait for each other.
     pub(super) async fn reserve_for_job(&self, bytes: usize) -> Reservation {
-        struct Waiting<'a>(&'a AtomicUsize);
-        impl Drop for Waiting<'_> {
-            fn drop(&mut self) {
-                self.0.fetch_sub(1, Ordering::Relaxed);
-            }
-        }
-        self.waiting_jobs.fetch_add(1, Ordering::Relaxed);
-        let (_waiting, mut reservation) = (Waiting(&self.waiting_jobs), self.nothing());
+        let (_waiting, mut reservation) = (Counted::add(&self.waiting_jobs, 1), self.nothing());
         self.wait_until(|| self.try_resize(&mut reservation, bytes)).await;
         reservation
     }
@@ -99,6 +105,22 @@ impl Memory {
             }
             let _ = tokio::time::timeout(LOOK_AGAIN, released).await;
         }
+    }
+}
+
+/// An amount that is in a counter until this is dropped.
+struct Counted<'a>(&'a AtomicUsize, usize);
+
+impl<'a> Counted<'a> {
+    /// Also returns what the counter held before.
+    fn add(counter: &'a AtomicUsize, amount: usize) -> (Self, usize) {
+        (Self(counter, amount), counter.fetch_add(amount, Ordering::Relaxed))
+    }
+}
+
+impl Drop for Counted<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(self.1, Ordering::Relaxed);
     }
 }
 

@@ -127,8 +127,9 @@ impl Pool {
 }
 
 impl Tasks {
-    /// Gives running jobs a moment to end, and hands the rest back to the queue.
-    pub async fn stop(self) {
+    /// Gives running jobs a moment to end, and hands the rest back to the queue. That waits for `requests`,
+    /// since one of them may still be storing a job that has had a head start.
+    pub async fn stop(self, requests: impl Future) {
         let Self { pool, stop_claiming, dispatcher, others } = self;
         pool.capacity.close();
         stop_claiming.cancel();
@@ -139,7 +140,7 @@ impl Tasks {
                 tokio::time::sleep(Duration::from_millis(10)).await;
             }
         };
-        let _ = tokio::time::timeout(pool.config.drain, drained).await;
+        let _ = tokio::join!(tokio::time::timeout(pool.config.drain, drained), requests);
 
         // The scribe goes first, so that the solves stopped below are not recorded as cancelled.
         for task in others {

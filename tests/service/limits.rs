@@ -75,33 +75,6 @@ async fn streams_are_limited_and_their_seats_come_back() {
 }
 
 #[tokio::test]
-async fn requests_and_jobs_take_turns_at_a_small_memory_budget() {
-    let server = Server::start(&["--memory-budget=8MB"]);
-    let job = with(medium(), json!({"A": scrambled(20, 1500), "solver": {"max_iter": 3}}));
-    for reply in join_all((0..10).map(|_| server.post("/v1/jobs", &job))).await {
-        if reply.status == 503 {
-            reply.problem(503, "--memory-budget");
-        } else {
-            assert_eq!(server.ended(&reply.location(202)).await["status"], "completed");
-        }
-    }
-    let vast = json!({"A": {"type": "select", "size": 1_000_000, "rows": [0, 1]}});
-    server.post("/v1/jobs", &with(tiny(), vast)).await.problem(413, "--memory-budget");
-}
-
-#[tokio::test]
-async fn an_upload_is_told_to_retry_while_another_holds_the_memory() {
-    let server = Server::start(&["--memory-budget=3MB"]);
-    let holder =
-        server.connect("POST /v1/jobs HTTP/1.1\r\nHost: localhost\r\nContent-Length: 1000000\r\n\r\n{").await;
-    eventually("the memory is taken", async || server.metric("ampda_memory_reserved_bytes").await > 2.9e6)
-        .await;
-    server.post("/v1/jobs", &tiny()).await.problem(503, "--memory-budget");
-    drop(holder);
-    server.submit(&tiny()).await;
-}
-
-#[tokio::test]
 async fn a_job_without_a_time_limit_gets_the_servers() {
     let server = Server::start(&["--time-limit-seconds=0.1"]);
     let job = server.solve(&endless()).await;

@@ -8,6 +8,7 @@ mod events;
 mod jobs;
 mod limits;
 mod matrices;
+mod memory;
 mod operation;
 mod recovery;
 mod scheduling;

@@ -1,0 +1,69 @@
+//! Replies that can be large: printed off the async threads, and within the memory budget until they are sent.
+
+use axum::http::header;
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use serde::Serialize;
+
+use super::problem::Result;
+use super::{App, body};
+use crate::store::{Job, blocking};
+use crate::worker::Reservation;
+
+/// A reply that needs no more than this is made on the spot, and is never kept waiting for memory.
+const SMALL_REPLY: usize = 512 << 10;
+
+/// The memory to read, unpack and print a result. Its stored size leaves out only the zeros of x and `x_model`.
+pub fn memory_for_result(stored_bytes: usize, cols: usize) -> usize {
+    6 * stored_bytes + 24 * cols
+}
+
+/// The memory for making one reply.
+pub struct Room(pub Reservation);
+
+impl Room {
+    pub(super) async fn reserve(app: &App, bytes: usize) -> Result<Self> {
+        let mut room = app.pool.memory.nothing();
+        if bytes > SMALL_REPLY {
+            // The estimate is generous, and a result that could be computed must not be out of reach.
+            body::reserve(app, &mut room, bytes.min(app.pool.memory.total())).await?;
+        }
+        Ok(Self(room))
+    }
+
+    pub(super) async fn for_result(app: &App, job: &Job) -> Result<Self> {
+        Self::reserve(app, memory_for_result(job.stored_bytes, job.cols)).await
+    }
+
+    /// Runs `print`. Its bytes stay within the budget until the last of them has been sent.
+    pub async fn print(mut self, print: impl FnOnce() -> Result<Vec<u8>> + Send + 'static) -> Result<Bytes> {
+        if self.0.bytes() == 0 {
+            return print().map(Bytes::from);
+        }
+        blocking(move || {
+            let bytes = print()?;
+            self.0.shrink_to(bytes.len());
+            Ok(Bytes::from_owner(Printed { bytes, _room: self }))
+        })
+        .await
+    }
+}
+
+struct Printed {
+    bytes: Vec<u8>,
+    _room: Room,
+}
+
+impl AsRef<[u8]> for Printed {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+pub fn json_bytes(value: &impl Serialize) -> Vec<u8> {
+    serde_json::to_vec(value).expect("replies have only text keys")
+}
+
+pub fn json_response(json: Bytes) -> Response {
+    ([(header::CONTENT_TYPE, "application/json")], json).into_response()
+}
