@@ -1,6 +1,6 @@
 """What the service adds to a solve, by the client's clock.
 
-    python benches/service.py [inline] [stored] [batch]
+    benches/run service [inline] [stored] [batch]
 
 Each figure is a median, and is set against a baseline that was measured in turns with it.
 """
@@ -12,20 +12,23 @@ import io
 import statistics
 import sys
 import time
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 import orjson
 import reference
+from markdown import print_table
 from numpy.typing import NDArray
 from server import Server
+from threadpoolctl import threadpool_limits
 
 MB = 1e6
 SEED = 2024
 
 T = TypeVar("T")
+Row = tuple[str, str, str, str, str]
 
 
 class Connection:
@@ -83,16 +86,11 @@ def checked_result(reply: bytes, truth: NDArray[np.float64]) -> dict[str, Any]:
     return result
 
 
-def peak_memory(server: Server) -> int:
-    status = Path(f"/proc/{server.process.pid}/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) * 1024
+def row(what: str, ours: str, baseline: str, ratio: float, target: str) -> Row:
+    return what, ours, baseline, f"{ratio:.2f}x", target
 
 
-def report(what: str, ours: str, baseline: str, ratio: float, target: str) -> None:
-    print(f"| {what} | {ours} | {baseline} | {ratio:.2f}x | {target} |", flush=True)
-
-
-def inline() -> None:
+def inline() -> Iterator[Row]:
     problem, truth = reference.paper_instance(4, SEED)
     body = request(problem, problem.A, problem.b)
     ours, parses, peaks = [], [], []
@@ -100,18 +98,18 @@ def inline() -> None:
         parses.append(timed(orjson.loads, body)[0])
         with Server() as server:
             seconds, reply = timed(Connection(server).send, "POST", "/v1/jobs", body)
-            peaks.append(peak_memory(server))
+            peaks.append(server.peak_memory())
         checked_result(reply, truth)
         ours.append(seconds)
     job, parse = statistics.median(ours), statistics.median(parses)
     what = f"R = 4 as {len(body) / MB:.0f} MB of JSON, to the result"
-    report(what, f"{job:.3f} s", f"{parse:.3f} s for orjson to parse it", job / parse, "at most 1.5x")
+    yield row(what, f"{job:.3f} s", f"{parse:.3f} s for orjson to parse it", job / parse, "at most 1.5x")
     peak, allowed = max(peaks) / MB, (len(body) + 2.5 * problem.A.nbytes) / MB
     baseline = f"{allowed:.0f} MB, the body and 2.5x the matrix"
-    report("The server's peak memory for it", f"{peak:.0f} MB", baseline, peak / allowed, "under 1x")
+    yield row("The server's peak memory for it", f"{peak:.0f} MB", baseline, peak / allowed, "under 1x")
 
 
-def stored() -> None:
+def stored() -> Iterator[Row]:
     problem, _ = reference.paper_instance(4, SEED)
     trips, solves = [], []
     with Server() as server:
@@ -123,10 +121,12 @@ def stored() -> None:
             solves.append(checked_result(reply, truth)["timings"]["solve_s"])
     trip, solve = statistics.median(trips), statistics.median(solves)
     what = "R = 4 on a stored matrix, with `Prefer: wait`"
-    report(what, f"{trip * 1e3:.1f} ms", f"{solve * 1e3:.1f} ms of `solve_s`", trip / solve, "at most 1.25x")
+    yield row(
+        what, f"{trip * 1e3:.1f} ms", f"{solve * 1e3:.1f} ms of `solve_s`", trip / solve, "at most 1.25x"
+    )
 
 
-def batch() -> None:
+def batch() -> Iterator[Row]:
     problem, _ = reference.paper_instance(1, SEED)
     measurements, signals = frames(problem, 1, 1000)
 
@@ -136,25 +136,25 @@ def batch() -> None:
             np.load(io.BytesIO(connection.send("GET", f"/v1/batches/{batch_id}/results?format=npy")))
         )
 
-    def solve_in_numpy(sample: NDArray[np.float64]) -> None:
-        for b in sample:
-            reference.solve(reference.Problem(**{**vars(problem), "b": b}))
+    def numpy_rate(sample: NDArray[np.float64], threads: int | None) -> float:
+        with threadpool_limits(threads):
+            return len(sample) / sum(timed(reference.solve, replace(problem, b=b))[0] for b in sample)
 
     ours, theirs = [], []
     with Server() as server:
         connection = Connection(server)
         body = request(problem, connection.store(problem.A), measurements)
-        for sample in np.split(measurements[:250], 5):
+        for sample in np.split(measurements[:100], 5):
             seconds, x = timed(solve_batch, connection, body)
             if not np.median(np.linalg.norm(x - signals, axis=1) / np.linalg.norm(signals, axis=1)) < 0.1:
                 raise RuntimeError("the batch's answers are wrong")
             ours.append(len(measurements) / seconds)
             # The server tidies up within a second of a batch, which should not be charged to NumPy.
             time.sleep(1.5)
-            theirs.append(len(sample) / timed(solve_in_numpy, sample)[0])
+            theirs.append(max(numpy_rate(sample, threads) for threads in (1, None)))
     rate, baseline = statistics.median(ours), statistics.median(theirs)
     what = "A batch of 1,000 frames at R = 1, stored and fetched"
-    report(
+    yield row(
         what, f"{rate:.0f} frames/s", f"{baseline:.0f} frames/s for NumPy", rate / baseline, "at least 10x"
     )
 
@@ -163,9 +163,8 @@ def main() -> None:
     benchmarks = {benchmark.__name__: benchmark for benchmark in (inline, stored, batch)}
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"there is no benchmark {unknown.pop()!r}; there are: {', '.join(benchmarks)}")
-    print("| Case | ampda | Baseline | Ratio | Target |\n|---|---|---|---|---|")
-    for name in sys.argv[1:] or benchmarks:
-        benchmarks[name]()
+    rows = (row for name in sys.argv[1:] or benchmarks for row in benchmarks[name]())
+    print_table(["Case", "ampda", "Baseline", "Ratio", "Target"], rows)
 
 
 if __name__ == "__main__":
