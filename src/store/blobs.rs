@@ -76,11 +76,11 @@ impl Staged<'_> {
 
 /// Ends the uses that these submissions or matrices make of blobs.
 pub(super) async fn detach(tx: &mut Tx, user_ids: &[String]) -> Result<()> {
-    let sql = "DELETE FROM blob_uses WHERE user_id IN ({rows}) RETURNING blob_id";
+    let sql = "DELETE FROM blob_uses WHERE user_id IN ({ids}) RETURNING blob_id";
     let mut ids: Vec<(String,)> = tx.for_rows(sql, &[], id_rows(user_ids)).await?;
     ids.sort_unstable();
     ids.dedup();
-    tx.execute_rows("UPDATE blobs SET check_at = 0 WHERE id IN ({rows})", id_rows(ids.iter().map(|id| &id.0)))
+    tx.execute_rows("UPDATE blobs SET check_at = 0 WHERE id IN ({ids})", id_rows(ids.iter().map(|id| &id.0)))
         .await
 }
 
@@ -132,7 +132,7 @@ impl Store {
     async fn abandon(&self, blobs: &[&NewBlob]) -> Result<()> {
         let mut tx = self.db.begin().await?;
         let ids = id_rows(blobs.iter().map(|blob| &blob.id));
-        tx.execute_rows("UPDATE blobs SET check_at = 0 WHERE id IN ({rows})", ids).await?;
+        tx.execute_rows("UPDATE blobs SET check_at = 0 WHERE id IN ({ids})", ids).await?;
         tx.commit().await
     }
 
@@ -157,7 +157,7 @@ impl Store {
     /// The total size of these blobs.
     pub async fn blob_bytes(&self, ids: &[&str]) -> Result<usize> {
         let sizes: Vec<(i64,)> =
-            self.db.for_rows("SELECT bytes FROM blobs WHERE id IN ({rows})", id_rows(ids)).await?;
+            self.db.for_rows("SELECT bytes FROM blobs WHERE id IN ({ids})", id_rows(ids)).await?;
         Ok(sizes.iter().map(|(bytes,)| *bytes as usize).sum())
     }
 
@@ -171,7 +171,7 @@ impl Store {
             self.objects.delete(id).await?;
         }
         let mut tx = self.db.begin().await?;
-        tx.execute_rows("DELETE FROM blobs WHERE id IN ({rows})", id_rows(unused.iter().map(|blob| &blob.0)))
+        tx.execute_rows("DELETE FROM blobs WHERE id IN ({ids})", id_rows(unused.iter().map(|blob| &blob.0)))
             .await?;
         tx.commit().await?;
         Ok(more)
@@ -185,13 +185,13 @@ impl Store {
         let due: Vec<(String,)> = tx.all(sql, params![RECLAIM_AT_ONCE]).await?;
         let due_rows = id_rows(due.iter().map(|id| &id.0));
         let sql = "UPDATE blobs SET check_at = NULL
-                   WHERE id IN ({rows}) AND EXISTS (SELECT 1 FROM blob_uses WHERE blob_id = blobs.id)";
+                   WHERE id IN ({ids}) AND EXISTS (SELECT 1 FROM blob_uses WHERE blob_id = blobs.id)";
         tx.execute_rows(sql, due_rows.clone()).await?;
         let sql =
             "SELECT id, owner, bytes, CAST(CASE WHEN data IS NULL THEN 1 ELSE 0 END AS BIGINT) FROM blobs
-                   WHERE id IN ({rows}) AND check_at IS NOT NULL";
+                   WHERE id IN ({ids}) AND check_at IS NOT NULL";
         let unused: Vec<(String, String, i64, i64)> = tx.for_rows(sql, &[], due_rows).await?;
-        let sql = "UPDATE blobs SET uploading = 0, bytes = 0, data = NULL, check_at = {now} + $1 WHERE id IN ({rows})";
+        let sql = "UPDATE blobs SET uploading = 0, bytes = 0, data = NULL, check_at = {now} + $1 WHERE id IN ({ids})";
         tx.for_rows::<()>(sql, &[DELETE_RETRY.into()], id_rows(unused.iter().map(|blob| &blob.0))).await?;
 
         let mut ledger = Ledger::default();

@@ -86,7 +86,7 @@ impl Database {
         Ok(self.all(sql, params).await?.pop())
     }
 
-    /// Runs a query that holds `{rows}`.
+    /// Runs a query that holds `{rows}` or `{ids}`.
     pub async fn for_rows<T: Record>(&self, sql: &str, rows: Vec<Vec<Param>>) -> Result<Vec<T>> {
         fetch_groups(self.dialect(), &mut *self.acquire().await?, sql, &[], rows).await
     }
@@ -170,7 +170,7 @@ impl Tx {
         Ok(self.all(sql, params).await?.pop())
     }
 
-    /// Runs a statement that holds `{rows}`, whose values are numbered after `params`.
+    /// Runs a statement that holds `{rows}` or `{ids}`, whose values are numbered after `params`.
     pub async fn for_rows<T: Record>(
         &mut self,
         sql: &str,

@@ -103,9 +103,9 @@ pub(super) async fn settle(tx: &mut Tx, ledger: &mut Ledger, jobs: &[Moved]) -> 
 
 /// Removes submissions whose jobs have all ended, with everything that hangs on them.
 pub(super) async fn remove_submissions(tx: &mut Tx, ledger: &mut Ledger, ids: &[String]) -> Result<()> {
-    let sql = "DELETE FROM jobs WHERE submission_id IN ({rows}) RETURNING owner, bytes";
+    let sql = "DELETE FROM jobs WHERE submission_id IN ({ids}) RETURNING owner, bytes";
     let mut freed: Vec<(String, i64)> = tx.for_rows(sql, &[], id_rows(ids)).await?;
-    let sql = "DELETE FROM submissions WHERE id IN ({rows}) RETURNING id, owner, input_bytes";
+    let sql = "DELETE FROM submissions WHERE id IN ({ids}) RETURNING id, owner, input_bytes";
     for (id, owner, bytes) in tx.for_rows::<(String, String, i64)>(sql, &[], id_rows(ids)).await? {
         tx.announce(Change::Deleted { owner: owner.clone(), id });
         freed.push((owner, bytes));
@@ -125,8 +125,8 @@ async fn stop(
     let (condition, params) = target.condition(owner);
     // One statement for both statuses, so that a job being claimed or handed back cannot slip between two.
     let sql = format!(
-        "UPDATE jobs SET cancel_requested = 1 WHERE id IN (
-             SELECT id FROM jobs WHERE {condition} AND status IN ('queued', 'running') ORDER BY ordinal {{for_update}})
+        "UPDATE jobs SET cancel_requested = 1 WHERE id = ANY (ARRAY(
+             SELECT id FROM jobs WHERE {condition} AND status IN ('queued', 'running') ORDER BY ordinal {{for_update}}))
          RETURNING id, status"
     );
     for (id, status) in tx.all::<(String, String)>(&sql, params.clone()).await? {
@@ -180,12 +180,12 @@ impl Store {
 
     /// Returns running jobs to the queue, at no cost to their allowance of attempts.
     pub async fn hand_back(&self, leases: &[Lease]) -> Result<()> {
-        let sql = "UPDATE jobs SET status = 'queued', lease_until = NULL FROM ({rows}) AS lease
-                   WHERE id = lease.column1 AND attempt = lease.column2 AND status = 'running' RETURNING id";
+        let sql =
+            format!("UPDATE jobs SET status = 'queued', lease_until = NULL {} RETURNING id", Lease::FENCE);
         retrying(|| async {
             let rows = leases.iter().map(|lease| params![&lease.job_id, lease.attempt]).collect();
             let mut tx = self.db.begin().await?;
-            let ids = tx.for_rows(sql, &[], in_lock_order(rows)).await?;
+            let ids = tx.for_rows(&sql, &[], in_lock_order(rows)).await?;
             self.commit_requeued(tx, ids).await
         })
         .await
@@ -194,7 +194,8 @@ impl Store {
     /// Takes back the jobs whose workers have gone silent, and returns how many there were.
     pub async fn expire_leases(&self) -> Result<usize> {
         let sql = "UPDATE jobs SET status = 'queued', lease_until = NULL, lost = lost + 1
-                   WHERE id IN (SELECT id FROM jobs WHERE status = 'running' AND lease_until < {now} {skip_locked})
+                   WHERE id = ANY (ARRAY(
+                       SELECT id FROM jobs WHERE status = 'running' AND lease_until < {now} {skip_locked}))
                    RETURNING id";
         let mut tx = self.db.begin().await?;
         let ids = tx.all(sql, Vec::new()).await?;

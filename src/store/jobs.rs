@@ -57,22 +57,25 @@ pub(super) fn label_digest(owner: &str, key: &str, value: &str) -> String {
     blake3::hash(serde_json::json!([owner, key, value]).to_string().as_bytes()).to_hex()[..32].to_owned()
 }
 
-fn select_jobs(condition: &str) -> String {
-    format!(
-        "SELECT {} FROM jobs j JOIN submissions s ON s.id = j.submission_id WHERE {condition}",
-        Job::COLUMNS
-    )
-}
-
 impl Store {
     pub async fn job(&self, owner: &str, id: &str) -> Result<Option<Job>> {
-        let job: Option<Job> = self.db.one(&select_jobs("j.id = $1"), params![id]).await?;
+        // Each table is looked up by its own key, which leaves PostgreSQL no slow way to join them.
+        let sql = format!(
+            "SELECT {} FROM jobs j CROSS JOIN submissions s
+             WHERE j.id = $1 AND s.id = (SELECT submission_id FROM jobs WHERE id = $1)",
+            Job::COLUMNS
+        );
+        let job: Option<Job> = self.db.one(&sql, params![id]).await?;
         Ok(job.filter(|job| job.owner == owner))
     }
 
     /// Those of these jobs that still exist, whoever owns them.
     pub async fn jobs_by_id(&self, ids: &[String]) -> Result<Vec<Job>> {
-        self.db.for_rows(&select_jobs("j.id IN ({rows})"), id_rows(ids)).await
+        let sql = format!(
+            "SELECT {} FROM jobs j JOIN submissions s ON s.id = j.submission_id WHERE j.id IN ({{ids}})",
+            Job::COLUMNS
+        );
+        self.db.for_rows(&sql, id_rows(ids)).await
     }
 
     pub async fn jobs(&self, owner: &str, filter: &Filter, limit: usize) -> Result<JobPage> {

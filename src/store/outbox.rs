@@ -15,10 +15,9 @@ pub struct Delivery {
 impl Store {
     /// Takes calls that are due. Each falls due again after `lease`, in case this process dies making it.
     pub async fn claim_deliveries(&self, limit: usize, lease: Duration) -> Result<Vec<Delivery>> {
-        let sql = "WITH due AS MATERIALIZED (
-                       SELECT job_id FROM outbox WHERE due_at <= {now} ORDER BY due_at LIMIT $1 {skip_locked})
-                   UPDATE outbox SET tries = tries + 1, due_at = {now} + $2
-                   WHERE job_id IN (SELECT job_id FROM due) RETURNING job_id, url, tries";
+        let sql = "UPDATE outbox SET tries = tries + 1, due_at = {now} + $2 WHERE job_id = ANY (ARRAY(
+                       SELECT job_id FROM outbox WHERE due_at <= {now} ORDER BY due_at LIMIT $1 {skip_locked}))
+                   RETURNING job_id, url, tries";
         let mut tx = self.db.begin().await?;
         let due: Vec<(String, String, i64)> = tx.all(sql, params![limit, lease]).await?;
         tx.commit().await?;

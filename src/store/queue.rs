@@ -24,6 +24,13 @@ pub struct Lease {
     pub attempt: u32,
 }
 
+impl Lease {
+    /// Limits an update of `jobs` to the leases that still hold, among `given` rows that start with a job's id
+    /// and attempt. Only a running job has a lease; asking for its status would lead to the wrong index.
+    pub(super) const FENCE: &str = "FROM ({rows}) AS given
+        WHERE id IN ({ids}) AND id = given.column1 AND attempt = given.column2 AND lease_until IS NOT NULL";
+}
+
 /// The matrix tree and the settings that a submission's jobs share, in their stored forms.
 #[derive(Default)]
 pub struct Recipe {
@@ -126,11 +133,10 @@ impl Beat {
 impl Store {
     /// The lanes that have jobs waiting.
     pub async fn lanes(&self) -> Result<Vec<Lane>> {
-        let sql = "SELECT j.owner, j.batched, j.priority, j.submission_id, j.lost
-                   FROM owners o CROSS JOIN (VALUES (0), (1)) AS lane CROSS JOIN jobs j
-                   WHERE o.unfinished > 0 AND j.id = (
-                       SELECT id FROM jobs WHERE status = 'queued' AND owner = o.name AND batched = lane.column1
-                       ORDER BY priority DESC, submission_id, ordinal LIMIT 1)";
+        let sql = "SELECT owner, batched, priority, submission_id, lost FROM jobs WHERE id = ANY (ARRAY(
+                       SELECT (SELECT id FROM jobs WHERE status = 'queued' AND owner = o.name AND batched = lane.column1
+                               ORDER BY priority DESC, submission_id, ordinal LIMIT 1)
+                       FROM owners o CROSS JOIN (VALUES (0), (1)) AS lane WHERE o.unfinished > 0))";
         self.db.all(sql, Vec::new()).await
     }
 
@@ -139,17 +145,17 @@ impl Store {
     pub async fn claim(&self, lane: &Lane, limit: usize) -> Result<Vec<Claim>> {
         let mut params = params![self.config.lease, limit, &lane.owner];
         let line = if lane.batched {
-            params.extend(params![&lane.submission_id]);
-            "submission_id = $4 ORDER BY ordinal"
+            params.extend(params![lane.priority, &lane.submission_id]);
+            "batched = 1 AND priority = $4 AND submission_id = $5 ORDER BY ordinal"
         } else {
             "batched = 0 ORDER BY priority DESC, submission_id"
         };
         let sql = format!(
-            "WITH next AS MATERIALIZED (
-                 SELECT id FROM jobs WHERE status = 'queued' AND owner = $3 AND {line} LIMIT $2 {{skip_locked}})
-             UPDATE jobs SET status = 'running', attempt = attempt + 1, lease_until = {{now}} + $1, progress = NULL,
+            "UPDATE jobs SET status = 'running', attempt = attempt + 1, lease_until = {{now}} + $1, progress = NULL,
                  started_at = COALESCE(started_at, {{now}})
-             WHERE id IN (SELECT id FROM next) RETURNING {}",
+             WHERE id = ANY (ARRAY(
+                 SELECT id FROM jobs WHERE status = 'queued' AND owner = $3 AND {line} LIMIT $2 {{skip_locked}}))
+             RETURNING {}",
             Moved::COLUMNS
         );
         let mut tx = self.db.begin().await?;
@@ -167,14 +173,16 @@ impl Store {
     }
 
     async fn try_heartbeat(&self, beats: &[Beat]) -> Result<HashMap<Lease, bool>> {
-        let sql = "UPDATE jobs SET lease_until = {now} + $1, progress = COALESCE(beat.column3, progress)
-                   FROM ({rows}) AS beat WHERE id = beat.column1 AND attempt = beat.column2 AND status = 'running'
-                   RETURNING id, attempt, cancel_requested";
+        let sql = format!(
+            "UPDATE jobs SET lease_until = {{now}} + $1, progress = COALESCE(given.column3, progress) {}
+             RETURNING id, attempt, cancel_requested",
+            Lease::FENCE
+        );
         let rows =
             beats.iter().map(|beat| params![&beat.lease.job_id, beat.lease.attempt, beat.encoded_latest()]);
         let mut tx = self.db.begin().await?;
         let held: Vec<(String, i64, i64)> =
-            tx.for_rows(sql, &[self.config.lease.into()], in_lock_order(rows.collect())).await?;
+            tx.for_rows(&sql, &[self.config.lease.into()], in_lock_order(rows.collect())).await?;
         let held: HashMap<_, _> = (held.into_iter())
             .map(|(job_id, attempt, cancel)| (Lease { job_id, attempt: attempt as u32 }, cancel != 0))
             .collect();
@@ -194,10 +202,10 @@ impl Store {
 
     async fn try_finish(&self, outcomes: &[Outcome]) -> Result<()> {
         let sql = format!(
-            "UPDATE jobs SET status = o.column3, termination = o.column4, error = o.column5,
-                 progress = COALESCE(o.column6, progress), bytes = bytes + o.column7, finished_at = {{now}},
-                 lease_until = NULL
-             FROM ({{rows}}) AS o WHERE id = o.column1 AND attempt = o.column2 AND status = 'running' RETURNING {}",
+            "UPDATE jobs SET status = given.column3, termination = given.column4, error = given.column5,
+                 progress = COALESCE(given.column6, progress), bytes = bytes + given.column7,
+                 finished_at = {{now}}, lease_until = NULL {} RETURNING {}",
+            Lease::FENCE,
             Moved::COLUMNS
         );
         let rows = outcomes.iter().map(|outcome @ Outcome { beat, ending, .. }| {
@@ -226,9 +234,9 @@ impl Store {
 }
 
 async fn read_inputs(tx: &mut Tx, claimed: &[Moved]) -> Result<Vec<Claim>> {
-    let sql = "SELECT j.id, m.b, j.started_at, s.created_at
-               FROM jobs j JOIN submissions s ON s.id = j.submission_id LEFT JOIN measurements m ON m.job_id = j.id
-               WHERE j.id IN ({rows})";
+    let sql = "SELECT id, (SELECT b FROM measurements WHERE job_id = j.id), started_at,
+                   (SELECT created_at FROM submissions WHERE id = j.submission_id)
+               FROM jobs j WHERE id IN ({ids})";
     let ids = id_rows(claimed.iter().map(|job| &job.lease.job_id));
     let inputs: Vec<(String, Option<Vec<u8>>, i64, i64)> = tx.for_rows(sql, &[], ids).await?;
     let mut inputs: HashMap<_, _> = (inputs.into_iter())

@@ -9,6 +9,11 @@
 //! | `{for_update}` | Lock the selected rows, waiting for them if need be |
 //! | `{for_share}` | Keep the selected rows from being changed |
 //! | `{rows}` | `VALUES ...` for many rows, whose columns are called `column1`, `column2` and so on |
+//! | `{ids}` | A list of the first value of each of those rows |
+//! | `= ANY (ARRAY(SELECT ...))` | `IN (SELECT ...)` |
+//!
+//! The last two keep PostgreSQL from making a join of `IN`. When its statistics say that a table is empty, as
+//! a queue's often do, it runs a join by reading that whole table.
 
 use std::time::Duration;
 
@@ -21,7 +26,7 @@ use sqlx::{Any, AssertSqlSafe, FromRow, SqlSafeStr};
 const MIGRATIONS: [(&str, &str); 1] = [("schema", include_str!("../../migrations/0001_schema.sql"))];
 
 /// Each word, and its meaning in SQLite and in PostgreSQL. SQLite has one writer at a time, so it locks no rows.
-const WORDS: [(&str, &str, &str); 4] = [
+const WORDS: [(&str, &str, &str); 5] = [
     (
         "{now}",
         "CAST(unixepoch('subsec') * 1000 AS INTEGER)",
@@ -30,6 +35,7 @@ const WORDS: [(&str, &str, &str); 4] = [
     ("{skip_locked}", "", "FOR UPDATE SKIP LOCKED"),
     ("{for_update}", "", "FOR UPDATE"),
     ("{for_share}", "", "FOR SHARE"),
+    ("= ANY (ARRAY(", "IN (SELECT * FROM (", "= ANY (ARRAY("),
 ];
 
 /// The most data in a group of several rows. PostgreSQL refuses a statement of a gigabyte.
@@ -73,20 +79,22 @@ impl Dialect {
     }
 }
 
-/// Fills in `{rows}`, giving one statement for each group of rows. Groups come in four sizes only, so that
+/// Fills in `{rows}` and `{ids}`, giving one statement for each group of rows. Groups come in four sizes only, so that
 /// the prepared statements can be reused.
 pub fn in_groups(sql: &str, params: &[Param], rows: Vec<Vec<Param>>) -> Vec<(String, Vec<Param>)> {
     let mut rows = rows.into_iter();
     let mut statements = Vec::new();
     while let Some(size) = [64, 16, 4, 1].into_iter().find(|&size| fits(rows.as_slice(), size)) {
         let mut params = params.to_vec();
-        let mut tuples = Vec::with_capacity(size);
+        let (mut tuples, mut ids) = (Vec::new(), Vec::new());
         for row in rows.by_ref().take(size) {
             let names: Vec<_> = (1..=row.len()).map(|column| format!("${}", params.len() + column)).collect();
             tuples.push(format!("({})", names.join(", ")));
+            ids.extend(names.into_iter().next());
             params.extend(row);
         }
-        statements.push((sql.replace("{rows}", &format!("VALUES {}", tuples.join(", "))), params));
+        let sql = sql.replace("{rows}", &format!("VALUES {}", tuples.join(", ")));
+        statements.push((sql.replace("{ids}", &ids.join(", ")), params));
     }
     statements
 }
@@ -103,7 +111,7 @@ pub fn in_lock_order(mut rows: Vec<Vec<Param>>) -> Vec<Vec<Param>> {
     rows
 }
 
-/// One single-column row for each id, as `id IN ({rows})` needs.
+/// One single-column row for each id, as `id IN ({ids})` needs.
 pub fn id_rows<T: AsRef<str>>(ids: impl IntoIterator<Item = T>) -> Vec<Vec<Param>> {
     ids.into_iter().map(|id| params![id.as_ref()]).collect()
 }

@@ -29,14 +29,14 @@ impl Store {
         let (mut tx, mut ledger) = (self.db.begin().await?, Ledger::default());
         let sql = "SELECT id, size FROM submissions WHERE unfinished = 0 AND input_bytes > 0 LIMIT $1 {skip_locked}";
         let (ids, more) = one_round(tx.all(sql, params![SUBMISSIONS_AT_ONCE]).await?);
-        let sql = "SELECT owner, input_bytes FROM submissions WHERE id IN ({rows})";
+        let sql = "SELECT owner, input_bytes FROM submissions WHERE id IN ({ids})";
         for (owner, bytes) in tx.for_rows::<(String, i64)>(sql, &[], id_rows(&ids)).await? {
             ledger.of(&owner).bytes -= bytes;
         }
         for sql in [
-            "UPDATE submissions SET input_bytes = 0 WHERE id IN ({rows})",
-            "DELETE FROM recipes WHERE submission_id IN ({rows})",
-            "DELETE FROM measurements WHERE job_id IN (SELECT id FROM jobs WHERE submission_id IN ({rows}))",
+            "UPDATE submissions SET input_bytes = 0 WHERE id IN ({ids})",
+            "DELETE FROM recipes WHERE submission_id IN ({ids})",
+            "DELETE FROM measurements WHERE job_id = ANY (ARRAY(SELECT id FROM jobs WHERE submission_id IN ({ids})))",
         ] {
             tx.execute_rows(sql, id_rows(&ids)).await?;
         }

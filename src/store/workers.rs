@@ -48,7 +48,8 @@ impl Store {
                    VALUES ($1, $2, $3, $4, $5, {now}, {now})
                    ON CONFLICT (id) DO UPDATE SET busy = $5, seen_at = {now}";
         tx.execute(sql, params![id, host, env!("CARGO_PKG_VERSION"), slots, busy]).await?;
-        let sql = "DELETE FROM workers WHERE id IN (SELECT id FROM workers WHERE seen_at < {now} - $1 {skip_locked})";
+        let sql = "DELETE FROM workers WHERE id = ANY (ARRAY(
+                       SELECT id FROM workers WHERE seen_at < {now} - $1 {skip_locked}))";
         tx.execute(sql, params![SILENCE * 100]).await?;
         tx.commit().await
     }
