@@ -2,7 +2,7 @@
 
     python benches/backends.py COMMAND...    # runs it with TEST_POSTGRES_URL set
 
-They need Debian's `postgresql` package, and `s3s-fs` on the PATH: see .ci/steps/60-cluster.sh.
+They need Debian's `postgresql` package, and the crate `s3s-fs`. `.ci/run 60-cluster` installs both.
 """
 
 from __future__ import annotations
@@ -19,7 +19,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from server import OWN_SETTINGS, PATIENCE_S, Server, free_port
+import psutil
+from server import PATIENCE_S, ROOT, Server, free_port
 
 BUCKET = "ampda"
 
@@ -45,9 +46,9 @@ class Postgres:
             *settings,
         ]
 
-    @property
-    def pid(self) -> int:
-        return int((self.folder / "data/postmaster.pid").read_text().split()[0])
+    def processes(self) -> list[psutil.Process]:
+        server = psutil.Process(int((self.folder / "data/postmaster.pid").read_text().split()[0]))
+        return [server, *server.children()]
 
     def url(self, database: str = "postgres") -> str:
         return f"postgres://ampda:{self.password}@127.0.0.1:{self.port}/{database}"
@@ -70,7 +71,7 @@ class Postgres:
         self._run(self._programs / "pg_ctl", "stop", "--wait", "--pgdata=data", f"--mode={mode}")
 
     def _run(self, *command: str | Path) -> str:
-        env = {name: value for name, value in os.environ.items() if not name.startswith(OWN_SETTINGS)}
+        env = {"PATH": os.environ["PATH"], "HOME": str(self.folder)}
         done = subprocess.run(
             command, cwd=self.folder, env=env, user=self._user, capture_output=True, text=True, check=False
         )
@@ -118,9 +119,9 @@ class S3:
         }
 
     def start(self) -> None:
-        program = shutil.which("s3s-fs")
+        program = shutil.which("s3s-fs") or shutil.which("s3s-fs", path=ROOT / "target/tools/bin")
         if program is None:
-            raise FileNotFoundError("s3s-fs is not on the PATH: .ci/steps/60-cluster.sh shows how to get it")
+            raise FileNotFoundError("s3s-fs is not installed: run `.ci/run 60-cluster` once")
         keys = [
             "--access-key",
             self.env["AWS_ACCESS_KEY_ID"],

@@ -44,7 +44,7 @@ async fn migrate(Args { from, from_blob_url, to, blob_url }: Args) -> Result<Exi
     let source = place(data_dir, database_url, from_blob_url);
     let copied = store::transfer(source, place(PathBuf::new(), to, Some(blob_url))).await;
     let Transferred { jobs, matrices, objects } = copied.map_err(|error| Exit::Failure.because(error))?;
-    say(format!("copied {jobs} jobs, {matrices} stored matrices and {objects} blobs"));
+    say(format!("copied everything (jobs: {jobs}, stored matrices: {matrices}, blobs: {objects})"));
     Ok(Exit::Success)
 }
 
