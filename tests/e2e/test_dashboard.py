@@ -202,6 +202,28 @@ def test_a_signal_is_a_curve_or_an_image(site):
     np.testing.assert_allclose(top_row, 255 * ramp[0], atol=8)
 
 
+def test_degenerate_jobs_draw_no_nonsense(site):
+    page = site.page
+    for a, b in [(A, 0 * B), ([[2]], [3]), (A, 1e100 * B), (A, 1e-100 * B), (np.eye(3), np.ones(3))]:
+        job = site.client.submit(a, b)
+        open_job(site, job.id)
+        expect(page.get_by_text(job.id)).to_be_visible()
+        page.get_by_label("Log scale").check()
+        assert not re.search("NaN|Infinity|undefined|null", page.locator("main").inner_html())
+
+    site.client.submit(A, B, **ENDLESS)
+    open_job(site, site.client.submit(A, B).cancel().id)
+    expect(page.get_by_text("Cancelled before it started.")).to_be_visible()
+
+
+def test_a_slow_batch_has_its_bar_from_the_start(site):
+    batch = {"A": A.tolist(), "b": [B.tolist()] * 2, "solver": {"tol": 0, "max_iter": 10**9}}
+    httpx.post(f"{site.server.url}/v1/batches", json=batch, trust_env=False).raise_for_status()
+    expect(rows(site.page).last).to_contain_text("Running")
+    site.page.reload()
+    expect(site.page.locator(".batch")).to_contain_text("0 of 2")
+
+
 def test_warnings_downloads_and_deletion(site):
     page = site.page
     result = site.client.submit(A, B, **MODEL, max_iter=2).result()
