@@ -28,10 +28,9 @@ def main() -> None:
     spikes = rng.choice(b.size, 20, replace=False)
     b[spikes] += rng.choice([-1, 1], 20) * rng.uniform(500, 1000, 20)
 
-    # A heartbeat is itself much like a spike, so say how many spikes there are: a larger mu would trim beats.
     with ampda.Client(*sys.argv[1:2]) as client:
         A = ampda.select(ecg.size, received)
-        result = client.solve(A, b, basis=ampda.dct(ecg.size), lam=2e-4, mu=20, name="ECG")
+        result = client.solve(A, b, basis=ampda.dct(ecg.size), name="ECG")
 
     assert result.signal is not None
     interpolated = np.interp(np.arange(ecg.size), np.flatnonzero(received), b)
