@@ -49,13 +49,16 @@ pub(super) fn about(
 fn is_inflated(data: &Data, setting: &Setting<'_>, point: &Point) -> bool {
     let (design, j) = (&data.design, data.design.heaviest(&point.x));
     let size = (point.x[j] * design.norms[j]).abs();
-    if (size / 2.0).powi(2) <= data.loss_at(setting, &data.origin()).squares() {
+    let measured = norm(data.loss_at(setting, &data.origin()).kept());
+    if size <= 2.0 * measured {
         return false;
     }
     let (mut column, mut seen) = (vec![0.0; design.rows()], vec![0.0; design.rows()]);
     design.combine(&[j], &point.x[j..=j], &mut column);
     data.loss_at(setting, point).project(&column, &mut seen);
-    norm(&seen) < size / 2.0
+    // A good fit to rows of low leverage also dwarfs them, but what they see of it is the size of b.
+    let seen = norm(&seen);
+    seen < size / 2.0 && (seen > 3.0 * measured || seen < 1e-3 * measured)
 }
 
 fn about_termination(outcome: &Outcome) -> Option<Warning> {

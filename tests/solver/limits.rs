@@ -49,7 +49,7 @@ fn tuning_can_be_cancelled_anywhere_and_returns_its_best_so_far() {
             let solution = solve(&problem, &Options::default(), &mut recorder).unwrap();
             assert_sound(&problem, &solution);
             assert_eq!(solution.termination, Termination::Cancelled);
-            assert!(count < 9 || error(&solution.x, &instance.truth) < 0.2, "{kind:?}");
+            assert!(count < 9 || error(&solution.x, &instance.truth) < 0.1, "{kind:?}");
         }
     }
 }

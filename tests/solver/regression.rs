@@ -19,6 +19,7 @@ fn several_starts_escape_outliers_on_high_leverage_rows() {
     let (one, many) = (run(&problem), run_with(&problem, |o| o.starts = 50));
     assert!(many.objective.unwrap() < one.objective.unwrap() / 2.0);
     assert!(many.outliers.iter().copied().eq(0..10) && many.termination == Termination::Converged);
+    assert!(many.warnings.is_empty(), "{:?}", many.warnings);
     assert!(error(&many.x, &truth) < 0.03 && (many.intercept.unwrap() - 4.0).abs() < 0.05);
 }
 

@@ -165,8 +165,10 @@ impl Tuner<'_, '_> {
         });
         choice.setting = Setting { denominator, lambda, ..trial.setting };
         choice.refit |= trial.refit && refit == Refit::Auto;
+        // Cut short, this fit is the answer; otherwise it is only a start.
+        let fit = winner.refitted.filter(|_| validator.interrupted()).unwrap_or(winner.fit);
         choice.best_fit =
-            Some(winner.fit).filter(|fit| fit.x.iter().any(|&x| x != 0.0) || denominator == Denominator::One);
+            Some(fit).filter(|fit| fit.x.iter().any(|&x| x != 0.0) || denominator == Denominator::One);
         let alike = validator.trials.iter().filter(|other| other.setting.mu == trial.setting.mu);
         let left = alike.fold(trial.score, |best, other| best.min(other.score))
             / validator.null_score(trial.setting.mu);

@@ -30,6 +30,8 @@ pub(super) struct Winner {
     pub errors: Vec<f64>,
     /// The model's solution on one fold.
     pub fit: Point,
+    /// That solution's refit, if it was the refit that won.
+    pub refitted: Option<Point>,
 }
 
 impl Validator<'_, '_> {
@@ -69,7 +71,12 @@ impl Validator<'_, '_> {
                     replaces(&self.trials[best.trial], (refit, score), curve, cols >= rows)
                 }) {
                     let fit = fits.iter().flatten().next().cloned().unwrap_or_else(|| self.data.origin());
-                    winner = Some(Winner { trial: self.trials.len(), errors: pool.errors, fit });
+                    winner = Some(Winner {
+                        trial: self.trials.len(),
+                        errors: pool.errors,
+                        fit,
+                        refitted: pool.sample.filter(|_| refit),
+                    });
                 }
                 let nonzeros = pool.nonzeros.div_ceil(self.folds.len());
                 self.trials.push(Trial { setting, refit, nonzeros, score });

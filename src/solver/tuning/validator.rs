@@ -41,12 +41,15 @@ pub(super) struct Validator<'a, 'm> {
 pub(super) struct Pooled {
     pub errors: Vec<f64>,
     pub nonzeros: usize,
+    /// The first fold's estimate.
+    pub sample: Option<Point>,
 }
 
 impl Pooled {
-    fn add(&mut self, held_out: &[usize], residual: &[f64], x: &[f64]) {
+    fn add(&mut self, held_out: &[usize], residual: &[f64], point: &Point) {
+        self.sample.get_or_insert_with(|| point.clone());
         self.errors.extend(held_out.iter().map(|&i| residual[i]));
-        self.nonzeros += x.iter().filter(|&&x| x != 0.0).count();
+        self.nonzeros += point.x.iter().filter(|&&x| x != 0.0).count();
     }
 }
 
@@ -114,10 +117,10 @@ impl<'a, 'm> Validator<'a, 'm> {
                 Some(start) => descend(data, &fold, start, GOAL, self.monitor),
                 None => start::no_signal(data, &fold),
             };
-            plain.add(held_out, &outcome.residual, &outcome.point.x);
+            plain.add(held_out, &outcome.residual, &outcome.point);
             if with_refit {
                 match refit(data, &fold, &outcome.point, EFFORT, self.monitor) {
-                    Some(refit) => refitted.add(held_out, &refit.residual, &refit.point.x),
+                    Some(refit) => refitted.add(held_out, &refit.residual, &refit.point),
                     None => (with_refit, refitted) = (false, Pooled::default()),
                 }
             }
