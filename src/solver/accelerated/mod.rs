@@ -31,7 +31,7 @@ const SETTLED: f64 = 0.3;
 const ROUNDING: f64 = 1e-14;
 const IDLE_ROUNDS: usize = 3;
 /// As a share of F.
-const WORTH_EXCHANGING: f64 = 3e-4;
+const WORTH_EXCHANGING: f64 = 8e-4;
 /// See [`growth`].
 const RUNAWAY: f64 = 1e8;
 

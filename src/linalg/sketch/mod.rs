@@ -2,14 +2,19 @@
 //!
 //! Its products come with a bound on their error, so a column that it clears needs no exact check.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod portable;
+
+use portable::nearest;
 use pulp::Arch;
 
-use super::kernels::max_abs;
+use super::kernels::{GROUP, max_abs};
 use super::parallel::{for_each, useful_threads};
 
 const LEVELS: f64 = 127.0;
 /// Columns are padded to a multiple of this, which leaves the vector loops no remainder.
-const PADDING: usize = 64;
+const PADDING: usize = 16;
 /// 127 · 32767 · 512 still fits an i32.
 const EXACT_RUN: usize = 512;
 const COLUMNS_PER_TASK: usize = 64;
@@ -73,14 +78,16 @@ impl Sketch {
             .zip(self.columns.chunks(COLUMNS_PER_TASK))
             .zip(out.chunks_mut(COLUMNS_PER_TASK));
         for_each(useful_threads(threads, self.levels.len()), tasks, |((levels, scales), out)| {
-            self.arch.dispatch(
-                #[inline(always)]
-                || {
-                    for ((column, scale), out) in levels.chunks(self.stride).zip(scales).zip(out) {
-                        *out = integer_dot(column, rounded) as f64 * unit * scale.step;
-                    }
-                },
-            );
+            for ((levels, scales), out) in
+                levels.chunks(self.stride * GROUP).zip(scales.chunks(GROUP)).zip(out.chunks_mut(GROUP))
+            {
+                // A short group repeats its last column.
+                let group =
+                    std::array::from_fn(|k| &levels[k.min(out.len() - 1) * self.stride..][..self.stride]);
+                for ((out, scale), dot) in out.iter_mut().zip(scales).zip(dots(self.arch, group, rounded)) {
+                    *out = dot as f64 * unit * scale.step;
+                }
+            }
         });
         // Half a level of A against all of r, and half a unit of r against the largest column.
         let total: i64 = rounded.iter().map(|&level| i64::from(level).abs()).sum();
@@ -94,32 +101,51 @@ fn quantise(arch: Arch, column: &[f64], levels: &mut [i8]) -> ColumnScale {
         return ColumnScale { step: peak, norm: peak };
     }
     let step = (peak / LEVELS).max(f64::MIN_POSITIVE);
-    let per_step = step.recip();
-    let squares = arch.dispatch(
-        #[inline(always)]
-        || {
-            levels.iter_mut().zip(column).for_each(|(level, a)| *level = nearest(a * per_step) as i8);
-            integer_dot(levels, levels)
-        },
-    );
+    let squares = match arch {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V3(simd) => simd.vectorize(
+            #[inline(always)]
+            || avx2::quantise(simd, column, step.recip(), levels),
+        ),
+        _ => portable::quantise(column, step.recip(), levels),
+    };
     ColumnScale { step, norm: step * (squares as f64).sqrt() }
 }
 
-/// Rounds by adding 1.5·2⁵², which leaves the integer in the low bits. Unlike a cast, this vectorises.
 #[inline(always)]
-fn nearest(value: f64) -> u64 {
-    (value + 6_755_399_441_055_744.0).to_bits()
+fn dots(arch: Arch, columns: [&[i8]; GROUP], r: &[i16]) -> [i64; GROUP] {
+    match arch {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V3(simd) => simd.vectorize(
+            #[inline(always)]
+            || avx2::dots(simd, columns, r),
+        ),
+        _ => portable::dots(columns, r),
+    }
 }
 
-#[inline(always)]
-fn integer_dot<T: Copy + Into<i32>>(column: &[i8], r: &[T]) -> i64 {
-    let mut total = 0;
-    for (column, r) in column.chunks(EXACT_RUN).zip(r.chunks(EXACT_RUN)) {
-        let mut sum = 0_i32;
-        for (&a, &r) in column.iter().zip(r) {
-            sum = sum.wrapping_add(i32::from(a).wrapping_mul(r.into()));
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn products_stay_within_their_bound_and_every_instruction_set_agrees() {
+        // The first column and r are both at full scale throughout, which is the worst case for overflow.
+        let (rows, cols) = (9001, 7);
+        let entry = |i: usize| if i < rows { 3.0 } else { (i as f64).powi(2).sin() * (i / rows) as f64 };
+        let values: Vec<f64> = (0..rows * cols).map(entry).collect();
+        for r in [vec![-2.0; rows], (0..rows).map(|i| (i as f64).cos()).collect()] {
+            let products = [Arch::new(), Arch::Scalar].map(|arch| {
+                let (sketch, mut out) = (Sketch::new(arch, rows, &values, 1), vec![0.0; cols]);
+                let slack = sketch.adjoint(&r, &mut out, &mut Vec::new(), 1);
+                for (j, (column, norm)) in values.chunks(rows).zip(sketch.norms()).enumerate() {
+                    let exact: f64 = column.iter().zip(&r).map(|(a, r)| a * r).sum();
+                    assert!((out[j] - exact).abs() <= slack * sketch.step(j));
+                    assert!((norm / column.iter().map(|a| a * a).sum::<f64>().sqrt() - 1.0).abs() < 0.01);
+                }
+                out
+            });
+            assert_eq!(products[0], products[1]);
         }
-        total += i64::from(sum);
     }
-    total
 }
