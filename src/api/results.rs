@@ -73,8 +73,7 @@ impl<S: Send + Sync> FromRequestParts<S> for Format {
             "residuals" => Some(Field::Residuals),
             _ => None,
         })?;
-        let accepts_npy =
-            header_text(&parts.headers, header::ACCEPT).is_some_and(|accept| accept.contains(NPY));
+        let accepts_npy = header_text(&parts.headers, header::ACCEPT).is_some_and(prefers_npy);
         let json = Self::Json { residuals: params.flag("residuals")? };
         Ok(if asked.map_or(accepts_npy, |name| name == "npy") {
             Self::Npy(field.unwrap_or(Field::X))
@@ -89,6 +88,19 @@ impl Format {
         let media_type = if matches!(self, Self::Npy(_)) { NPY } else { "application/json" };
         ([(header::CONTENT_TYPE, media_type), (header::VARY, "accept")], body.into()).into_response()
     }
+}
+
+/// Whether an `Accept` header names NumPy files, and rates them no lower than JSON.
+fn prefers_npy(accept: &str) -> bool {
+    let quality = |media_type: &str| {
+        let mut ranges = accept.split(',').map(|range| range.split(';').map(str::trim));
+        let named =
+            ranges.find_map(|mut parts| parts.next()?.eq_ignore_ascii_case(media_type).then_some(parts));
+        named.map_or(0.0, |mut parts| {
+            parts.find_map(|part| part.strip_prefix("q=")?.parse().ok()).unwrap_or(1.0)
+        })
+    };
+    quality(NPY) > 0.0 && quality(NPY) >= quality("application/json")
 }
 
 impl Field {

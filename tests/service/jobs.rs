@@ -219,3 +219,21 @@ async fn the_example_is_made_on_the_server() {
     assert_eq!((&job["rows"], &job["cols"]), (&json!(365), &json!(1280)));
     server.post_bytes("/v1/examples?size=99", "").await.problem(422, "size");
 }
+
+#[tokio::test]
+async fn the_format_of_a_result_follows_the_preferences_in_accept() {
+    let server = Server::start(&[]);
+    let path = format!("/v1/jobs/{}/result", text(&server.solve(&tiny()).await["id"]));
+    for (accept, expected) in [
+        ("*/*", "application/json"),
+        ("application/json, application/x-npy;q=0.1", "application/json"),
+        ("application/x-npy; q=0", "application/json"),
+        ("application/json;q=0.5, Application/X-NPY", "application/x-npy"),
+    ] {
+        assert_eq!(
+            server.header("accept", accept).get(&path).await.header("content-type"),
+            expected,
+            "{accept}"
+        );
+    }
+}
