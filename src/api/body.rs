@@ -75,6 +75,10 @@ impl Upload {
                 upload.make_room(app, chunk.len(), upload.bytes.len() / 4).await?;
                 upload.bytes.extend_from_slice(&chunk);
                 heard = Instant::now();
+                // A quick sender always has more, and would keep this thread from other requests.
+                if chunk.len() > SMALL_BODY {
+                    tokio::task::yield_now().await;
+                }
             }
             let (received, elapsed) = (upload.bytes.len(), started.elapsed());
             if elapsed > app.config.upload_timeout || heard.elapsed() > STALL {

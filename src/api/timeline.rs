@@ -13,7 +13,7 @@ use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::stream;
 use serde::Serialize;
-use tokio::sync::watch;
+use tokio::sync::{Semaphore, watch};
 
 use super::access::Caller;
 use super::extract::{Id, header_text};
@@ -29,6 +29,9 @@ const STRIDE: u64 = 1_000_000_000_000;
 /// Bounds what is buffered for a subscriber that does not read.
 const EVENTS_AT_ONCE: usize = 128;
 const RETRY: Duration = Duration::from_secs(1);
+
+/// One report wakes all of a job's subscribers. They print a few at a time, or a request would queue behind them all.
+static TURNS: Semaphore = Semaphore::const_new(8);
 
 fn queued_id(attempts_made: u32) -> u64 {
     u64::from(attempts_made) * STRIDE + 1
@@ -199,12 +202,14 @@ struct Subscriber {
 impl Subscriber {
     async fn next(mut self) -> Option<(Bytes, Self)> {
         loop {
+            let turn = TURNS.acquire().await;
             let events = self.timeline.borrow_and_update().print_next(&mut self.cursor);
             if !events.is_empty() {
                 // A long replay must not keep other requests waiting.
                 tokio::task::yield_now().await;
                 return Some((events.into(), self));
             }
+            drop(turn);
             self.timeline.changed().await.ok()?;
         }
     }

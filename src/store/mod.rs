@@ -123,10 +123,27 @@ impl Store {
 
 /// Runs CPU-bound or blocking work off the async threads, passing on its panic.
 pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    let work = || {
+        give_way_to_requests();
+        work()
+    };
     match tokio::task::spawn_blocking(work).await.map_err(tokio::task::JoinError::try_into_panic) {
         Ok(value) => value,
         Err(Ok(panic)) => std::panic::resume_unwind(panic),
         // The runtime is shutting down, and is about to drop this task too.
         Err(Err(_)) => std::future::pending().await,
+    }
+}
+
+/// Lowers this thread's priority, so that requests are answered at once while every core solves or parses.
+/// Only Linux has a priority for each thread. The threads that this one starts inherit it.
+fn give_way_to_requests() {
+    #[cfg(target_os = "linux")]
+    {
+        use rustix::process::{getpid, getpriority_process, setpriority_process};
+        const NICER_BY: i32 = 5;
+        // The process's id names its main thread, and `None` this one.
+        let _ =
+            getpriority_process(Some(getpid())).and_then(|main| setpriority_process(None, main + NICER_BY));
     }
 }
