@@ -69,7 +69,7 @@ impl Ratio {
             }
             Denominator::Largest(k) => {
                 self.largest.choose(k, x.iter().map(|x| x.abs()).zip(0..).filter(|&(x, _)| x > 0.0));
-                self.largest.indices().for_each(|j| self.y[j] = x[j].signum());
+                self.largest.indices().for_each(|j| self.y[j] = 1.0_f64.copysign(x[j]));
                 dot(x, &self.y)
             }
         };
@@ -134,6 +134,6 @@ pub(super) fn orthant(x: f64, direction: f64, lower: f64, upper: f64) -> (f64, f
 /// How fast the loss falls as a coordinate leaves 0, signed, and 0 where a bound blocks the way.
 #[inline(always)]
 pub(super) fn entry_gain(correlation: f64, lower: f64, upper: f64) -> f64 {
-    let open = if correlation < 0.0 { upper > 0.0 } else { lower < 0.0 };
+    let open = ((correlation < 0.0) & (upper > 0.0)) | ((correlation > 0.0) & (lower < 0.0));
     if open { -correlation } else { 0.0 }
 }

@@ -1,9 +1,12 @@
 //! Order statistics.
 
+use std::cmp::Reverse;
+
 /// Finds the entries of largest magnitude, again and again in a vector that changes little.
 #[derive(Default)]
 pub(super) struct Largest {
-    ranked: Vec<(f64, usize)>,
+    /// A magnitude's bits order as it does, and compare faster.
+    ranked: Vec<(Reverse<u64>, usize)>,
 }
 
 impl Largest {
@@ -13,9 +16,9 @@ impl Largest {
         if count == 0 {
             return;
         }
-        self.ranked.extend(candidates);
+        candidates.for_each(|(magnitude, index)| self.ranked.push((Reverse(magnitude.to_bits()), index)));
         if count < self.ranked.len() {
-            self.ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+            self.ranked.select_nth_unstable(count);
             self.ranked.truncate(count);
         }
     }

@@ -23,14 +23,18 @@ pub(super) fn cold(data: &Data, setting: &Setting<'_>) -> Option<Point> {
     let (mut column, mut seen) = (vec![0.0; design.rows()], vec![0.0; design.rows()]);
     let mut best_entry = |correlations: &[f64]| {
         let gain = |j: usize, correlation| entry_gain(correlation, data.lower[j], data.upper[j]);
-        let gains =
-            (0..design.cols()).filter(|&j| design.norms[j] > 0.0).map(|j| (j, gain(j, correlations[j])));
-        let (j, _) = gains.reduce(|best, next| if next.1.abs() > best.1.abs() { next } else { best })?;
+        let (mut j, mut largest) = (0, 0.0);
+        for (next, &correlation) in correlations.iter().enumerate() {
+            if correlation.abs() > largest && gain(next, correlation) != 0.0 && design.norms[next] > 0.0 {
+                (j, largest) = (next, correlation.abs());
+            }
+        }
         design.combine(&[j], &[1.0], &mut column);
         loss.project(&column, &mut seen);
         let exact = gain(j, dot(&seen, loss.kept()));
         let value = (exact / dot(&seen, &seen)).max(data.lower[j]).min(data.upper[j]);
-        (exact.abs() > NEGLIGIBLE * size * norm(&seen) && value.is_finite()).then_some((j, value))
+        (largest > 0.0 && exact.abs() > NEGLIGIBLE * size * norm(&seen) && value.is_finite())
+            .then_some((j, value))
     };
     let mut correlations = vec![0.0; design.cols()];
     let approximate = design.survey(loss.kept(), &mut correlations) > 0.0;

@@ -87,6 +87,8 @@ struct Descent<'a> {
     /// Aᵀ times the kept residual, within the errors that `slack` gives.
     correlations: Vec<f64>,
     slack: f64,
+    /// For each zero that may enter, how fast that would lower the loss.
+    gains: Vec<f64>,
     entrants: Largest,
     /// Of the current point, if it has been checked.
     stationarity: Option<f64>,
@@ -98,6 +100,7 @@ impl<'a> Descent<'a> {
             setting: *setting,
             set: WorkingSet::new(data, setting, &start),
             correlations: vec![0.0; start.x.len()],
+            gains: vec![0.0; start.x.len()],
             x: start.x,
             slack: 0.0,
             entrants: Largest::default(),

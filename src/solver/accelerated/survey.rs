@@ -1,6 +1,7 @@
 //! Looking at every column: to choose the next working set, and to check an answer.
 
 use super::{Descent, WorkingSet};
+use crate::linalg::kernels::{max_abs, vectorised};
 use crate::solver::data::Data;
 use crate::solver::ratio::entry_gain;
 
@@ -12,16 +13,22 @@ const NEARLY: f64 = 0.8;
 impl Descent<'_> {
     pub(super) fn survey(&mut self) {
         self.slack = self.set.data.design.survey(self.set.loss.kept(), &mut self.correlations);
+        self.find_gains();
     }
 
-    /// For each column that may enter, how fast that would lower the loss.
-    fn gains(&self) -> impl Iterator<Item = (f64, usize)> {
-        let Data { lower, upper, design, .. } = self.set.data;
-        let columns = self.correlations.iter().zip(lower).zip(upper).zip(&self.x).zip(&design.norms);
-        let gains = columns.map(|((((&correlation, &lower), &upper), &x), &norm)| {
-            if (x == 0.0) & (norm > 0.0) { entry_gain(correlation, lower, upper).abs() } else { 0.0 }
-        });
-        gains.zip(0..)
+    fn find_gains(&mut self) {
+        let (Data { lower, upper, design, .. }, size) = (self.set.data, self.x.len());
+        let (lower, upper, norms) = (&lower[..size], &upper[..size], &design.norms[..size]);
+        let (x, correlations, gains) = (&self.x[..size], &self.correlations[..size], &mut self.gains[..size]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for j in 0..size {
+                    let gain = entry_gain(correlations[j], lower[j], upper[j]).abs();
+                    gains[j] = if (x[j] == 0.0) & (norms[j] > 0.0) { gain } else { 0.0 };
+                }
+            },
+        );
     }
 
     /// The pull that a zero must overcome to enter.
@@ -30,7 +37,7 @@ impl Descent<'_> {
     }
 
     pub(super) fn largest_gain(&self) -> f64 {
-        self.gains().fold(0.0, |largest, (gain, _)| if gain > largest { gain } else { largest })
+        max_abs(&self.gains).min(f64::MAX)
     }
 
     /// The lambda that admits the columns whose gain is near the `largest`.
@@ -54,12 +61,11 @@ impl Descent<'_> {
         let least_gain = least_gain.min(self.weakest_member().max(NEARLY * NEARLY * largest));
         let room =
             if design.has_cheap_columns() { (design.rows() / 8).max(nonzeros).max(32) } else { usize::MAX };
-        let mut entrants = std::mem::take(&mut self.entrants);
-        entrants.choose(room, self.gains().filter(|&(gain, _)| gain > least_gain));
+        self.entrants
+            .choose(room, self.gains.iter().copied().zip(0..).filter(|&(gain, _)| gain > least_gain));
         let kept = self.set.columns.iter().copied().filter(|&j| self.x[j] != 0.0);
-        let mut columns: Vec<usize> = kept.chain(entrants.indices()).collect();
+        let mut columns: Vec<usize> = kept.chain(self.entrants.indices()).collect();
         columns.sort_unstable();
-        self.entrants = entrants;
         self.set.load(columns.into_iter(), &self.x);
         self.correlate_set();
         self.set.assess();
@@ -86,6 +92,7 @@ impl Descent<'_> {
             let mut exact = vec![0.0; doubtful.len()];
             design.dots(&doubtful, self.set.loss.kept(), &mut exact);
             doubtful.iter().zip(exact).for_each(|(&j, exact)| self.correlations[j] = exact);
+            self.find_gains();
         }
         weight * self.largest_gain()
     }
