@@ -2,5 +2,5 @@
 # The built program, driven by a browser, the examples and other languages' clients.
 set -euo pipefail
 
-apt_install chromium curl jq octave r-base-core r-cran-httr r-cran-jsonlite
+apt_install chromium curl jq nginx-light octave r-base-core r-cran-httr r-cran-jsonlite
 python -m pytest -q tests/e2e
