@@ -83,7 +83,7 @@ async fn a_job_without_a_time_limit_gets_the_servers() {
 
 #[tokio::test]
 async fn retention_removes_ended_jobs_and_nothing_else() {
-    let server = Server::start(&["--workers=1", "--retention-days=0.000001"]);
+    let server = Server::start(&["--workers=1", "--retention-days=0.000030"]);
     let matrix = server.store(&tiny()["A"]).await;
     let ended = [server.submit(&tiny()).await, server.submit_batch(&tiny_batch(1)).await];
     for path in &ended {
