@@ -74,8 +74,8 @@ def main() -> None:
         rows = [timed("ampda, converged", partial(ours, client))]
         memory = server.peak_memory()
         for target in TARGETS_DB:
-            limit = next(n for n in range(5, 300, 5) if psnr(ours(client, n)) >= target)
-            rows.append(timed(f"ampda, {limit} iterations", partial(ours, client, limit)))
+            limit = next(n for n in range(1, 300) if psnr(ours(client, n)) >= target)
+            rows.append(timed(f"ampda, max_iter = {limit}", partial(ours, client, limit)))
             reached = [(n, key) for key in curves for n, db in enumerate(curves[key], 1) if db >= target]
             count, (weight, penalty) = min(reached)
             name = f"FISTA, w = {weight}, eps = {penalty}, {count} iterations"

@@ -27,7 +27,7 @@ def main() -> None:
     spoiled = rng.choice(b.size, b.size // 20, replace=False)
     b[spoiled] = rng.choice([0, 255], spoiled.size)
 
-    # Choosing lam and mu from the data takes about a minute at this size, so we give them. Black on a dark
+    # Choosing lam and mu from the data takes a minute or more at this size, so we give them. Black on a dark
     # coat is no gross error, which is why mu is only three quarters of the spoiled pixels.
     with ampda.Client(*sys.argv[1:2]) as client:
         A = ampda.select(photo.size, known)
