@@ -23,8 +23,9 @@ from markdown import print_table
 from reference import Vector, paper_instance, recovery_error
 from rivals import RIVALS, widened
 from server import Server
+from threadpoolctl import threadpool_limits
 
-INSTANCES = {1: 30, 4: 6}
+INSTANCES = {1: 20, 4: 5}
 MODELS = ("l1_l2", "l1_sk")
 # BLAS threads spin for a while after a call, and would take a core from whoever runs next.
 SETTLE_S = 0.15
@@ -34,6 +35,13 @@ def timed(work: Callable[[], Vector]) -> tuple[float, Vector]:
     start = time.perf_counter()
     x = work()
     return time.perf_counter() - start, x
+
+
+def at_its_best(work: Callable[[], Vector]) -> tuple[float, Vector]:
+    """The quicker of a run on one BLAS thread and a run on all."""
+    with threadpool_limits(1):
+        alone = timed(work)
+    return min(alone, timed(work), key=lambda run: run[0])
 
 
 def best_factors(size: int, seed: int) -> dict[str, float]:
@@ -67,7 +75,7 @@ class Figures:
             result = ours.solve(client, p.A, p.b, method=method.split(",")[0], **extra, **ours.settings(p))
             self.add(f"ampda {model} {method}", result.timings["solve_s"], result.x, truth)
             self.results[f"{model} {method}"].append(result)
-        self.add(f"NumPy reference {model}", *timed(lambda: reference.solve(p)[0]), truth)
+        self.add(f"NumPy reference {model}", *at_its_best(lambda: reference.solve(p)[0]), truth)
         self.add(f"GDFA-style {model}", *timed(lambda: gdfa.solve(p)[0]), truth)
         self.seconds["pass"].append(min(timed(lambda: p.A.T @ p.b)[0] for _ in range(5)))
 
@@ -75,7 +83,7 @@ class Figures:
         p, truth = paper_instance(size, seed)
         X = widened(p)
         for name, (solve, _) in RIVALS.items():
-            self.add(name, *timed(partial(solve, X, p.b, factors[name])), truth)
+            self.add(name, *at_its_best(partial(solve, X, p.b, factors[name])), truth)
 
     def summary(self, model: str) -> list[str]:
         fast, paper = self.results[f"{model} accelerated"], self.results[f"{model} paper"]
