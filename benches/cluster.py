@@ -29,13 +29,13 @@ CLIENTS = 4
 
 
 class Workload:
-    """Frames of the paper's smallest instance, whose matrix is stored on `api`."""
+    """Frames of the paper's instance with R = `size`, whose matrix is stored on `api`."""
 
-    def __init__(self, api: Server, count: int, method: str = "accelerated") -> None:
+    def __init__(self, api: Server, count: int, method: str = "accelerated", size: int = 1) -> None:
         self.api, self.method = api, method
-        self.problem, _ = reference.paper_instance(1, 0)
+        self.problem, _ = reference.paper_instance(size, 0)
         self.matrix = Connection(api).store(self.problem.A)
-        self.b, self.truths = frames(self.problem, 1, count)
+        self.b, self.truths = frames(self.problem, size, count)
 
     def body(self, frame: int | slice, **solver: float) -> bytes:
         job = orjson.loads(request(self.problem, self.matrix, self.b[frame]))
@@ -72,7 +72,7 @@ def scaling(postgres: Postgres, s3: S3) -> None:
     """The second worker joins and leaves in turns. Everything else shares the workers' two cores."""
     cores = sorted(os.sched_getaffinity(0))
     with Cluster(postgres, s3) as cluster:
-        work = Workload(cluster.api(), 100, "paper")
+        work = Workload(cluster.api(), 60, "paper", size=2)
         cluster.worker(core=cores[0])
         work.singly()
         rounds = []
@@ -132,14 +132,14 @@ def costs(postgres: Postgres, s3: S3, workers: int) -> Iterator[list[object]]:
         api = cluster.api()
         for _ in range(workers):
             cluster.worker()
-        few, many, long = Workload(api, 1500), Workload(api, 6000), Workload(api, 1, "paper")
+        few, many, long = Workload(api, 1000), Workload(api, 4000), Workload(api, 1, "paper")
         # Opens the connections and prepares the statements.
         whole_life(cluster, Workload(api, 200).singly)()
         kinds: list[tuple[str, Callable[[], object], int]] = [
             ("A single job", whole_life(cluster, few.singly), len(few.b)),
             ("A job of a batch", whole_life(cluster, many.as_batch), len(many.b)),
-            ("A second with one job running", lambda: long.one_long_job(8), 8),
-            ("An idle second", lambda: time.sleep(8), 8),
+            ("A second with one job running", lambda: long.one_long_job(5), 5),
+            ("An idle second", lambda: time.sleep(5), 5),
         ]
         for name, work, units in kinds:
             yield [name, workers, *cost(cluster, work, units)]
