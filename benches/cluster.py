@@ -31,21 +31,21 @@ CLIENTS = 4
 class Workload:
     """Frames of the paper's instance with R = `size`, whose matrix is stored on `api`."""
 
-    def __init__(self, api: Server, count: int, method: str = "accelerated", size: int = 1) -> None:
-        self.api, self.method = api, method
+    def __init__(self, api: Server, count: int, size: int = 1, **solver: object) -> None:
+        self.api, self.solver = api, solver
         self.problem, _ = reference.paper_instance(size, 0)
         self.matrix = Connection(api).store(self.problem.A)
         self.b, self.truths = frames(self.problem, size, count)
 
     def body(self, frame: int | slice, **solver: float) -> bytes:
         job = orjson.loads(request(self.problem, self.matrix, self.b[frame]))
-        return orjson.dumps({**job, "solver": {"method": self.method, **solver}})
+        return orjson.dumps({**job, "solver": {**self.solver, **solver}})
 
-    def singly(self) -> list[float]:
+    def singly(self, count: int | None = None) -> list[float]:
         """Each client waits for one job before it sends the next. Returns the jobs' times in the solver."""
 
         def client(first: int) -> list[float]:
-            http, mine = Connection(self.api), range(first, len(self.b), CLIENTS)
+            http, mine = Connection(self.api), range(first, count or len(self.b), CLIENTS)
             results = (
                 checked_result(http.send("POST", "/v1/jobs", self.body(n)), self.truths[n]) for n in mine
             )
@@ -72,13 +72,15 @@ def scaling(postgres: Postgres, s3: S3) -> None:
     """The second worker joins and leaves in turns. Everything else shares the workers' two cores."""
     cores = sorted(os.sched_getaffinity(0))
     with Cluster(postgres, s3) as cluster:
-        work = Workload(cluster.api(), 60, "paper", size=2)
+        work = Workload(cluster.api(), 40, size=2, method="paper", starts=4)
         cluster.worker(core=cores[0])
-        work.singly()
+        work.singly(CLIENTS)
         rounds = []
         for _ in range(ROUNDS):
             alone = timed(work.singly)
             second = cluster.worker(core=cores[1])
+            # It has yet to fetch the matrix and open its connections.
+            work.singly(2 * CLIENTS)
             rounds.append((alone, timed(work.singly)))
             second.stop()
 
@@ -132,7 +134,7 @@ def costs(postgres: Postgres, s3: S3, workers: int) -> Iterator[list[object]]:
         api = cluster.api()
         for _ in range(workers):
             cluster.worker()
-        few, many, long = Workload(api, 1000), Workload(api, 4000), Workload(api, 1, "paper")
+        few, many, long = Workload(api, 1000), Workload(api, 4000), Workload(api, 1, method="paper")
         # Opens the connections and prepares the statements.
         whole_life(cluster, Workload(api, 200).singly)()
         kinds: list[tuple[str, Callable[[], object], int]] = [
