@@ -7,7 +7,7 @@ use super::{Termination, Warning};
 use crate::linalg::kernels::norm;
 
 /// A fit that uses this share of the measurements' freedom has little left to tell signal from noise.
-const CROWDED: f64 = 0.6;
+const CROWDED: f64 = 0.8;
 /// One nonzero that leaves this share of b's energy has probably missed others.
 const UNEXPLAINED: f64 = 0.01;
 const SUSPECT_GROWTH: f64 = 1e3;

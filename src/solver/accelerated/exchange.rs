@@ -8,7 +8,7 @@ use crate::solver::algorithm::Step;
 use crate::solver::ratio::entry_gain;
 
 /// A newcomer must promise this many times what the member that it displaces gives.
-const ADVANTAGE: f64 = 1.5;
+pub(super) const ADVANTAGE: f64 = 2.5;
 
 /// A member, the newcomer to replace it, and by how much that promises to lower F.
 type Exchange = (usize, usize, f64);

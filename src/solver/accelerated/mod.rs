@@ -160,7 +160,7 @@ impl<'a> Descent<'a> {
         let objective = self.set.objective();
         let worthwhile = WORTH_EXCHANGING * objective;
         let paid = std::mem::replace(lowest_checked, objective) - objective > worthwhile;
-        if !paid || self.setting.denominator.k().is_none() {
+        if !paid || self.largest_gain() < self.gain_to_displace() {
             return false;
         }
         self.regroup(self.largest_gain());

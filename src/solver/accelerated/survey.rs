@@ -1,5 +1,6 @@
 //! Looking at every column: to choose the next working set, and to check an answer.
 
+use super::exchange::ADVANTAGE;
 use super::{Descent, WorkingSet};
 use crate::linalg::kernels::{max_abs, vectorised};
 use crate::solver::data::Data;
@@ -45,11 +46,11 @@ impl Descent<'_> {
         (STAGE * largest * self.set.ratio.g).recip().max(self.set.lambda)
     }
 
-    /// The gain that the weakest of L1/S_K's free entries would have if it were dropped.
-    fn weakest_member(&self) -> f64 {
+    /// The gain with which a column is a candidate for the place of the weakest of L1/S_K's free entries.
+    pub(super) fn gain_to_displace(&self) -> f64 {
         let WorkingSet { x, squares, ratio, .. } = &self.set;
         let members = (0..x.len()).filter(|&i| ratio.denominator.k().is_some() && x[i] * ratio.y[i] > 0.0);
-        members.map(|i| x[i].abs() * squares[i]).fold(f64::INFINITY, f64::min)
+        ADVANTAGE.sqrt() * members.map(|i| x[i].abs() * squares[i]).fold(f64::INFINITY, f64::min)
     }
 
     /// Chooses the set for the current stage. Returns the largest violation among the zeros.
@@ -57,8 +58,7 @@ impl Descent<'_> {
         let (design, g, nonzeros) = (&self.set.data.design, self.set.ratio.g, self.set.ratio.nonzeros);
         let (weight, spare) = (g * self.set.lambda, self.setting.denominator.spare(nonzeros));
         let least_gain = if spare > 0 { (NEARLY / weight).min(STAGE * largest) } else { NEARLY / weight };
-        // Any column that is worth more than the weakest of the top k is a candidate for its place.
-        let least_gain = least_gain.min(self.weakest_member().max(NEARLY * NEARLY * largest));
+        let least_gain = least_gain.min(self.gain_to_displace().max(NEARLY * largest));
         let room =
             if design.has_cheap_columns() { (design.rows() / 8).max(nonzeros).max(32) } else { usize::MAX };
         self.entrants
