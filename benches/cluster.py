@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import orjson
@@ -69,10 +70,19 @@ class Workload:
 
 
 def scaling(postgres: Postgres, s3: S3) -> None:
+    cases: dict[str, dict[str, Any]] = {
+        "R = 1, 25 starts": {"size": 1, "starts": 25},
+        "R = 2, the paper's method, 4 starts": {"size": 2, "method": "paper", "starts": 4},
+    }
+    rows = ([name, *row] for name, case in cases.items() for row in one_and_two(postgres, s3, case))
+    print_table(["Jobs", "Workers", "A solve", "Jobs a second", "Against one worker (target 1.7x)"], rows)
+
+
+def one_and_two(postgres: Postgres, s3: S3, case: dict[str, Any]) -> list[list[object]]:
     """The second worker joins and leaves in turns. Everything else shares the workers' two cores."""
     cores = sorted(os.sched_getaffinity(0))
     with Cluster(postgres, s3) as cluster:
-        work = Workload(cluster.api(), 40, size=2, method="paper", starts=4)
+        work = Workload(cluster.api(), 40, **case)
         cluster.worker(core=cores[0])
         work.singly(CLIENTS)
         rounds = []
@@ -91,7 +101,7 @@ def scaling(postgres: Postgres, s3: S3) -> None:
         ratio = statistics.median(pair[0][0] / pair[workers - 1][0] for pair in rounds)
         return [workers, f"{solve * 1e3:.0f} ms", f"{rate:.1f}", f"{ratio:.2f}x"]
 
-    print_table(["Workers", "A solve", "Jobs a second", "Against one worker (target 1.7x)"], map(row, (1, 2)))
+    return [row(1), row(2)]
 
 
 def processor_time(postgres: Postgres) -> float:

@@ -75,6 +75,10 @@ class Figures:
             result = ours.solve(client, p.A, p.b, method=method.split(",")[0], **extra, **ours.settings(p))
             self.add(f"ampda {model} {method}", result.timings["solve_s"], result.x, truth)
             self.results[f"{model} {method}"].append(result)
+        stored = client.upload(p.A)
+        again = [client.submit(stored, p.b, **ours.settings(p)).result() for _ in range(2)][1]
+        client.delete_matrix(stored)
+        self.add(f"ampda {model} accelerated, A used before", again.timings["solve_s"], again.x, truth)
         self.add(f"NumPy reference {model}", *at_its_best(lambda: reference.solve(p)[0]), truth)
         self.add(f"GDFA-style {model}", *timed(lambda: gdfa.solve(p)[0]), truth)
         self.seconds["pass"].append(min(timed(lambda: p.A.T @ p.b)[0] for _ in range(5)))

@@ -16,7 +16,7 @@ use super::App;
 use super::extract::header_text;
 use super::problem::{Problem, Result};
 use crate::spec::{ErrorKind, InputError, Limit, Limits};
-use crate::store::blocking;
+use crate::store::{blocking, blocking_unless};
 use crate::worker::Reservation;
 
 /// How long a request waits for memory before it is told to come back.
@@ -36,6 +36,8 @@ const FEWEST_ENTRIES: usize = 1 << 14;
 const GROWTH: usize = 4;
 /// Work within a smaller reservation does not wait for a turn.
 const LARGE_WORK: usize = 4 << 20;
+/// A body with one vector of measurements, which parses in about a tenth of a millisecond.
+const ONE_FRAME: usize = 48 << 10;
 const SMALL_BODY: usize = 4096;
 
 /// A body in memory, and the share of the budget that covers it.
@@ -172,7 +174,7 @@ impl Upload {
         }
         let _turn = if needed > LARGE_WORK { app.parsers.acquire().await.ok() } else { None };
         // The reservation goes along, since the work goes on even if the client leaves.
-        Ok(blocking(move || {
+        Ok(blocking_unless(self.bytes.len() <= ONE_FRAME && needed <= LARGE_WORK, move || {
             let value = work(&self.bytes);
             (self, value)
         })

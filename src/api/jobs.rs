@@ -12,16 +12,17 @@ use super::access::Caller;
 use super::extract::{Id, Params, Wait, header_text};
 use super::openapi::{IdempotencyHeader, Paging, PathId, WaitHeader};
 use super::problem::{Problem, Result};
-use super::reply::{json_bytes, json_response};
+use super::reply::{Room, json_bytes, json_response};
 use super::submit::{self, Kind};
 use super::{App, State, body, results};
 use crate::linalg::Storage;
 use crate::solver::{ModelKind, paper_instance};
 use crate::spec::schema::JobRequest;
 use crate::spec::{self, JobResult, MatrixSpec, Source};
-use crate::store::{Cursor, Filter, Job, JobPage, Status, Target, blocking};
+use crate::store::{Cursor, Filter, Job, JobPage, Packed, Status, Target, blocking};
 
 const LARGEST_EXAMPLE: usize = 4;
+const SMALL_RESULT: usize = 64 << 10;
 const MOST_LABEL_FILTERS: usize = 32;
 
 /// A job, with its result if the request waited for one.
@@ -45,16 +46,28 @@ pub(super) async fn await_job(app: &App, owner: &str, id: &str, wait: Wait) -> R
 }
 
 /// The job as JSON, with any result if the request waited for one.
-async fn print(app: &App, job: Job, wait: Wait) -> Result<Bytes> {
-    let loaded = if wait.0.is_some() { results::load(app, &job).await? } else { None };
+async fn print(app: &App, job: Job, wait: Wait, at_hand: Option<Packed>) -> Result<Bytes> {
+    let loaded = match at_hand {
+        _ if wait.0.is_none() || !job.status.has_ended() => None,
+        Some(packed) => Some((packed, Room::for_result(app, &job).await?)),
+        None => results::load(app, &job).await?,
+    };
     let Some((packed, room)) = loaded else { return Ok(json_bytes(&job).into()) };
     room.print(move || Ok(json_bytes(&JobReply { job, result: Some(packed.unpack()?.result) }))).await
 }
 
 async fn accepted(app: &App, owner: &str, id: &str, wait: Wait) -> Result<Response> {
-    let job = await_job(app, owner, id, wait).await?;
+    // Reading a small result beside its job, not after it, spares a quick solve's caller one turn.
+    let small_result = || async {
+        if wait.0.is_some() { app.store.result_within(id, SMALL_RESULT).await.ok()? } else { None }
+    };
+    let read = || async {
+        let (job, result) = tokio::join!(find(app, owner, id), small_result());
+        Ok((job?, result))
+    };
+    let (job, result) = wait.until(app, id, |(job, _): &(Job, _)| job.status.has_ended(), read).await?;
     let waited_out = wait.0.is_some() && job.status.has_ended();
-    let (status, json) = match print(app, job.clone(), wait).await {
+    let (status, json) = match print(app, job.clone(), wait, result).await {
         Ok(json) if waited_out => (StatusCode::OK, json),
         Ok(json) => (StatusCode::ACCEPTED, json),
         // The result is out of reach for now, but an error would have the client submit the job again.
@@ -165,7 +178,7 @@ pub async fn get_job(
     let reply = if unchanged {
         StatusCode::NOT_MODIFIED.into_response()
     } else {
-        json_response(print(&app, job, wait).await?)
+        json_response(print(&app, job, wait, None).await?)
     };
     Ok(([(header::ETAG, tag)], reply).into_response())
 }
@@ -184,7 +197,7 @@ fn entity_tag(job: &Job, wait: Wait) -> String {
 pub async fn cancel_job(app: State, Caller(owner): Caller, Id(id): Id, wait: Wait) -> Result<Response> {
     app.store.cancel(&owner, Target::Job(&id)).await?;
     let job = await_job(&app, &owner, &id, wait).await?;
-    Ok(json_response(print(&app, job, wait).await?))
+    Ok(json_response(print(&app, job, wait, None).await?))
 }
 
 /// Delete a job

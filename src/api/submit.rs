@@ -10,10 +10,13 @@ use super::problem::{Problem, Result};
 use super::{App, results};
 use crate::formats::encode_vector;
 use crate::spec::{self, BlobRef, InputError, Limits, MatrixSpec, Request, Shape, Source};
-use crate::store::{self, Idempotency, NewBlob, Parts, Submission, blocking, is_id, new_id};
+use crate::store::{self, Idempotency, NewBlob, Parts, Submission, blocking, blocking_unless, is_id, new_id};
 use crate::worker::{Entry, Plan, Reservation};
 
 const LONGEST_KEY: usize = 255;
+
+/// A request that was parsed within this much memory is checked without changing thread.
+const SMALL_REQUEST: usize = 256 << 10;
 
 #[derive(Clone, Copy)]
 pub enum Kind {
@@ -73,7 +76,8 @@ pub(super) async fn accept(
 ) -> Result<String> {
     let (app, owner) = (app.clone(), owner.to_owned());
     to_completion(async move {
-        let (mut submission, plan) = check(&app, &owner, request, idempotency.clone()).await?;
+        let (mut submission, plan) =
+            check(&app, &owner, request, room.bytes() <= SMALL_REQUEST, idempotency.clone()).await?;
         let id = submission.id.clone();
         let cached = Cached::new(&app, &submission.parts, &mut room);
         let head_start = match &submission.jobs[..] {
@@ -135,6 +139,7 @@ async fn check(
     app: &App,
     owner: &str,
     mut request: Request,
+    is_small: bool,
     idempotency: Option<Idempotency>,
 ) -> Result<(Submission, Plan)> {
     let webhook_url = request.webhook.as_deref().map(|url| check_webhook(app, url)).transpose()?;
@@ -144,7 +149,7 @@ async fn check(
         None => None,
     };
     let (limits, owner) = (app.config.limits, owner.to_owned());
-    let (submission, plan) = blocking(move || {
+    let (submission, plan) = blocking_unless(is_small && start.is_none(), move || {
         let shape = tree.shape(&limits)?;
         if let Some(x) = start {
             request.settings.start_from(fitting_start(x, shape)?);

@@ -135,6 +135,14 @@ pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'stat
     }
 }
 
+/// Like [`blocking`], but does work that `is_small` on the spot, since changing thread would take longer.
+pub async fn blocking_unless<T: Send + 'static>(
+    is_small: bool,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> T {
+    if is_small { work() } else { blocking(work).await }
+}
+
 /// Lowers this thread's priority, so that requests are answered at once while every core solves or parses.
 /// Only Linux has a priority for each thread. The threads that this one starts inherit it.
 fn give_way_to_requests() {

@@ -100,6 +100,12 @@ impl Store {
         Ok(row.map(|(data,)| Packed(data)))
     }
 
+    /// Like [`Self::result`], but only if it is stored in at most `bytes`.
+    pub async fn result_within(&self, job_id: &str, bytes: usize) -> Result<Option<Packed>> {
+        let sql = "SELECT data FROM results WHERE job_id = $1 AND length(data) <= $2";
+        Ok(self.db.one(sql, params![job_id, bytes]).await?.map(|(data,)| Packed(data)))
+    }
+
     /// The id of the batch's job with the largest result, if any has one.
     pub async fn largest_of_batch(&self, id: &str) -> Result<Option<String>> {
         let sql = "SELECT j.id FROM jobs j JOIN results r ON r.job_id = j.id WHERE j.submission_id = $1
