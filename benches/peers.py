@@ -23,18 +23,13 @@ from markdown import print_table
 from reference import Vector, paper_instance, recovery_error
 from rivals import RIVALS, widened
 from server import Server
+from service import timed
 from threadpoolctl import threadpool_limits
 
 INSTANCES = {1: 20, 4: 5}
 MODELS = ("l1_l2", "l1_sk")
 # BLAS threads spin for a while after a call, and would take a core from whoever runs next.
 SETTLE_S = 0.15
-
-
-def timed(work: Callable[[], Vector]) -> tuple[float, Vector]:
-    start = time.perf_counter()
-    x = work()
-    return time.perf_counter() - start, x
 
 
 def at_its_best(work: Callable[[], Vector]) -> tuple[float, Vector]:
