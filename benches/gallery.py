@@ -15,9 +15,9 @@ import reported
 import scipy.sparse as sp
 from families import FAMILIES, Case, Matrix, Vector, case
 from markdown import print_table
-from peers import SETTLE_S, at_its_best
 from server import Server
 from sklearn.linear_model import LassoCV
+from timing import SETTLE_S, at_its_best
 
 SHARES_WRONG = (0.0, 0.03, 0.1)
 SEEDS = 10

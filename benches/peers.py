@@ -10,7 +10,6 @@ import sys
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -21,31 +20,12 @@ import ours
 import reference
 from markdown import print_table
 from reference import Vector, paper_instance, recovery_error
-from rivals import RIVALS, widened
+from rivals import RIVALS, best_factors, widened
 from server import Server
-from service import timed
-from threadpoolctl import threadpool_limits
+from timing import SETTLE_S, at_its_best, timed
 
 INSTANCES = {1: 20, 4: 5}
 MODELS = ("l1_l2", "l1_sk")
-# BLAS threads spin for a while after a call, and would take a core from whoever runs next.
-SETTLE_S = 0.15
-
-
-def at_its_best(work: Callable[[], Vector]) -> tuple[float, Vector]:
-    """The quicker of a run on one BLAS thread and a run on all."""
-    with threadpool_limits(1):
-        alone = timed(work)
-    return min(alone, timed(work), key=lambda run: run[0])
-
-
-def best_factors(size: int, seed: int) -> dict[str, float]:
-    p, truth = paper_instance(size, seed)
-    X = widened(p)
-    return {
-        name: min((recovery_error(solve(X, p.b, f)[: len(truth)], truth), f) for f in factors)[1]
-        for name, (solve, factors) in RIVALS.items()
-    }
 
 
 class Figures:

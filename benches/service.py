@@ -1,6 +1,6 @@
 """What the service adds to a solve, by the client's clock.
 
-    benches/run service [inline] [stored] [batch]
+    benches/run service [inline] [stored]
 
 Each figure is a median, and is set against a baseline that was measured in turns with it.
 """
@@ -11,10 +11,8 @@ import http.client
 import io
 import statistics
 import sys
-import time
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import Any, TypeVar
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import orjson
@@ -22,13 +20,12 @@ import reference
 from markdown import print_table
 from numpy.typing import NDArray
 from server import Server
-from threadpoolctl import threadpool_limits
+from timing import timed
 
 MB = 1e6
 SEED = 2024
 
-T = TypeVar("T")
-Row = tuple[str, str, str, str, str]
+Row = tuple[str, str, str, str]
 
 
 class Connection:
@@ -52,12 +49,6 @@ class Connection:
             "type": "stored",
             "id": orjson.loads(self.send("POST", "/v1/matrices", file.getvalue()))["id"],
         }
-
-
-def timed(work: Callable[..., T], *arguments: object) -> tuple[float, T]:
-    start = time.perf_counter()
-    value = work(*arguments)
-    return time.perf_counter() - start, value
 
 
 def request(problem: reference.Problem, a: object, b: NDArray[np.float64]) -> bytes:
@@ -86,8 +77,8 @@ def checked_result(reply: bytes, truth: NDArray[np.float64]) -> dict[str, Any]:
     return result
 
 
-def row(what: str, ours: str, baseline: str, ratio: float, target: str) -> Row:
-    return what, ours, baseline, f"{ratio:.2f}x", target
+def row(what: str, ours: str, baseline: str, ratio: float) -> Row:
+    return what, ours, baseline, f"{ratio:.2f}x"
 
 
 def inline() -> Iterator[Row]:
@@ -103,10 +94,10 @@ def inline() -> Iterator[Row]:
         ours.append(seconds)
     job, parse = statistics.median(ours), statistics.median(parses)
     what = f"R = 4 as {len(body) / MB:.0f} MB of JSON, to the result"
-    yield row(what, f"{job:.3f} s", f"{parse:.3f} s for orjson to parse it", job / parse, "at most 1.5x")
+    yield row(what, f"{job:.3f} s", f"{parse:.3f} s for orjson to parse it", job / parse)
     peak, allowed = max(peaks) / MB, (len(body) + 2.5 * problem.A.nbytes) / MB
     baseline = f"{allowed:.0f} MB, the body and 2.5x the matrix"
-    yield row("The server's peak memory for it", f"{peak:.0f} MB", baseline, peak / allowed, "under 1x")
+    yield row("The server's peak memory for it", f"{peak:.0f} MB", baseline, peak / allowed)
 
 
 def stored() -> Iterator[Row]:
@@ -121,50 +112,15 @@ def stored() -> Iterator[Row]:
             solves.append(checked_result(reply, truth)["timings"]["solve_s"])
     trip, solve = statistics.median(trips), statistics.median(solves)
     what = "R = 4 on a stored matrix, with `Prefer: wait`"
-    yield row(
-        what, f"{trip * 1e3:.1f} ms", f"{solve * 1e3:.1f} ms of `solve_s`", trip / solve, "at most 1.25x"
-    )
-
-
-def batch() -> Iterator[Row]:
-    problem, _ = reference.paper_instance(1, SEED)
-    measurements, signals = frames(problem, 1, 1000)
-
-    def solve_batch(connection: Connection, body: bytes) -> NDArray[np.float64]:
-        batch_id = orjson.loads(connection.send("POST", "/v1/batches", body))["id"]
-        return np.asarray(
-            np.load(io.BytesIO(connection.send("GET", f"/v1/batches/{batch_id}/results?format=npy")))
-        )
-
-    def numpy_rate(sample: NDArray[np.float64], threads: int | None) -> float:
-        with threadpool_limits(threads):
-            return len(sample) / sum(timed(reference.solve, replace(problem, b=b))[0] for b in sample)
-
-    ours, theirs = [], []
-    with Server() as server:
-        connection = Connection(server)
-        body = request(problem, connection.store(problem.A), measurements)
-        for sample in np.split(measurements[:100], 5):
-            seconds, x = timed(solve_batch, connection, body)
-            if not np.median(np.linalg.norm(x - signals, axis=1) / np.linalg.norm(signals, axis=1)) < 0.1:
-                raise RuntimeError("the batch's answers are wrong")
-            ours.append(len(measurements) / seconds)
-            # The server tidies up within a second of a batch, which should not be charged to NumPy.
-            time.sleep(1.5)
-            theirs.append(max(numpy_rate(sample, threads) for threads in (1, None)))
-    rate, baseline = statistics.median(ours), statistics.median(theirs)
-    what = "A batch of 1,000 frames at R = 1, stored and fetched"
-    yield row(
-        what, f"{rate:.0f} frames/s", f"{baseline:.0f} frames/s for NumPy", rate / baseline, "at least 10x"
-    )
+    yield row(what, f"{trip * 1e3:.1f} ms", f"{solve * 1e3:.1f} ms of `solve_s`", trip / solve)
 
 
 def main() -> None:
-    benchmarks = {benchmark.__name__: benchmark for benchmark in (inline, stored, batch)}
+    benchmarks = {benchmark.__name__: benchmark for benchmark in (inline, stored)}
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"there is no benchmark {unknown.pop()!r}; there are: {', '.join(benchmarks)}")
     rows = (row for name in sys.argv[1:] or benchmarks for row in benchmarks[name]())
-    print_table(["Case", "ampda", "Baseline", "Ratio", "Target"], rows)
+    print_table(["Case", "ampda", "Baseline", "Ratio"], rows)
 
 
 if __name__ == "__main__":

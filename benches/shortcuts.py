@@ -14,7 +14,8 @@ from faults.client import WAIT, Client
 from faults.work import store
 from markdown import print_table
 from server import Server
-from service import SEED, frames, request, timed
+from service import SEED, frames, request
+from timing import timed
 
 Row = tuple[str, str, str, str]
 

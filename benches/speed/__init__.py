@@ -1,0 +1,1 @@
+"""Speed with the parameters given, against the fastest alternative and against the machine's own limit."""
