@@ -1,8 +1,10 @@
 """Reconstruct an MRI slice from 40% of k-space, with spikes in it, and draw it in mri.png.
 
 A spark or a loose contact adds a spike to one sample, which a Fourier transform spreads as stripes over the image.
+The usual remedy drops the samples that dwarf others of the same frequency. That does well here, and better than
+ampda left to itself, which can take a large sample near the centre of k-space for one more spike.
 
-pip install ./clients/python matplotlib
+pip install ./clients/python matplotlib scipy
 python examples/mri.py [URL of the server]
 """
 
@@ -12,6 +14,7 @@ import ampda
 import matplotlib.pyplot as plt
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import median_filter
 
 Image = NDArray[np.complex128]
 
@@ -40,6 +43,13 @@ def snr_db(estimate: Image, truth: Image) -> float:
     return float(20 * np.log10(np.linalg.norm(truth) / np.linalg.norm(estimate - truth)))
 
 
+def despiked(b: Image, radius: NDArray[np.float64]) -> Image:
+    """NaN for each sample of over five times the median size at its distance from the centre."""
+    order, usual = np.argsort(radius, kind="stable"), np.empty(b.size)
+    usual[order] = median_filter(np.abs(b)[order], 51, mode="nearest")
+    return np.where(np.abs(b) > 5 * usual, np.nan, b)
+
+
 def main() -> None:
     truth, rng = phantom(), np.random.default_rng(0)
 
@@ -55,20 +65,22 @@ def main() -> None:
         A = ampda.select(truth.size, sampled) @ ampda.fourier(truth.shape).H
         basis = ampda.wavelet(truth.shape, "haar")
         robust = client.solve(A, b, basis=basis, name="MRI")
-        # Ordinary compressed sensing trusts every sample.
-        trusting = client.submit(A, b, basis=basis, model="l1", mu=0, name="MRI, keeping the spikes").result()
+        # Ordinary compressed sensing trusts every sample that it is given.
+        trusting: ampda.Options = {"basis": basis, "model": "l1", "mu": 0, "missing": "skip"}
+        results = {
+            "compressed sensing": client.submit(A, b, **trusting).result(),
+            "the same after despiking": client.submit(A, despiked(b, radius[sampled]), **trusting).result(),
+            "ampda": robust,
+            "ampda given mu": client.submit(A, b, basis=basis, mu=SPIKES).result(),
+        }
 
-    assert robust.signal is not None and trusting.signal is not None
     spectrum = np.zeros_like(truth)
     spectrum[sampled] = b
-    images = {
-        "zero filled": np.fft.ifft2(spectrum, norm="ortho"),
-        "compressed sensing": trusting.signal,
-        "ampda": robust.signal,
-    }
+    images = {"zero filled": np.fft.ifft2(spectrum, norm="ortho")}
+    images |= {name: np.asarray(result.signal) for name, result in results.items()}
     print(f"spikes found: {np.isin(spikes, robust.outliers).sum()} of {SPIKES}")
-    figure, panels = plt.subplots(1, 4, figsize=(12, 3.4), layout="constrained")
-    for panel, (name, image) in zip(panels, {"truth": truth, **images}.items(), strict=True):
+    figure, panels = plt.subplots(2, 3, figsize=(10, 7), layout="constrained")
+    for panel, (name, image) in zip(panels.flat, {"truth": truth, **images}.items(), strict=True):
         title = name if image is truth else f"{name}: {snr_db(image, truth):.1f} dB"
         panel.imshow(np.abs(image), cmap="gray", vmin=0, vmax=1)
         panel.set(title=title, xticks=[], yticks=[])
