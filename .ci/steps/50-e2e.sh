@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# The built program, driven by a browser, the examples and other languages' clients.
+# The built program, driven by a browser, the examples, the manual's snippets and other languages' clients.
 set -euo pipefail
 
-apt_install chromium curl jq nginx-light octave r-base-core r-cran-httr r-cran-jsonlite
+apt_install bsdutils chromium curl jq nginx-light octave r-base-core r-cran-httr r-cran-jsonlite
 python -m pytest -q tests/e2e

@@ -12,7 +12,7 @@ import ampda
 import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from server import ROOT, Server
+from server import ROOT, Server, binary
 
 
 @pytest.fixture(scope="module")
@@ -36,15 +36,19 @@ def start_server():
 
 
 @pytest.fixture
-def run(tmp_path):
-    """Runs a command in a temporary directory, with this Python and the client. Returns its output."""
+def run(tmp_path, tmp_path_factory):
+    """Runs a command in a temporary directory, with this Python, the client and `ampda`. Returns its output."""
+    programs = tmp_path_factory.mktemp("bin")
+    (programs / "ampda").symlink_to(binary())
     env = {name: value for name, value in os.environ.items() if not name.startswith("AMPDA_")}
-    env["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), env["PATH"]])
+    env["PATH"] = os.pathsep.join([str(programs), str(Path(sys.executable).parent), env["PATH"]])
     env["PYTHONPATH"] = str(ROOT / "clients/python/src")
     env["no_proxy"] = "127.0.0.1"
 
     def run(*command):
-        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=600)
+        done = subprocess.run(
+            command, cwd=tmp_path, env=env, input="", capture_output=True, text=True, timeout=600
+        )
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
