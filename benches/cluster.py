@@ -71,11 +71,11 @@ class Workload:
 
 def scaling(postgres: Postgres, s3: S3) -> None:
     cases: dict[str, dict[str, Any]] = {
-        "R = 1, 25 starts": {"size": 1, "starts": 25},
-        "R = 2, the paper's method, 4 starts": {"size": 2, "method": "paper", "starts": 4},
+        "365 x 1,280, 25 starts": {"size": 1, "starts": 25},
+        "730 x 2,560, the paper's method, 4 starts": {"size": 2, "method": "paper", "starts": 4},
     }
     rows = ([name, *row] for name, case in cases.items() for row in one_and_two(postgres, s3, case))
-    print_table(["Jobs", "Workers", "A solve", "Jobs a second", "Against one worker (target 1.7x)"], rows)
+    print_table(["Jobs", "Workers", "A solve", "Jobs a second", "Against one worker"], rows)
 
 
 def one_and_two(postgres: Postgres, s3: S3, case: dict[str, Any]) -> list[list[object]]:
