@@ -23,7 +23,8 @@ import reference
 from backends import S3, Cluster, Postgres
 from markdown import print_table
 from server import Server
-from service import Connection, checked_result, frames, request, timed
+from service import Connection, checked_result, frames, request
+from timing import timed
 
 ROUNDS = 3
 CLIENTS = 4

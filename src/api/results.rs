@@ -147,7 +147,14 @@ impl ResultReply {
 }
 
 fn append_values(bytes: &mut Vec<u8>, values: &[f64]) {
-    bytes.extend(values.iter().flat_map(|value| value.to_le_bytes()));
+    let start = bytes.len();
+    bytes.resize(start + size_of_val(values), 0);
+    bytes[start..]
+        .as_chunks_mut()
+        .0
+        .iter_mut()
+        .zip(values)
+        .for_each(|(bytes, value)| *bytes = value.to_le_bytes());
 }
 
 fn no_result(detail: impl Into<String>) -> Problem {

@@ -35,9 +35,17 @@ fn limit_files(groups: &str) -> impl Iterator<Item = PathBuf> {
     })
 }
 
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn resident() -> Option<usize> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kib: usize = status.split_once("VmRSS:")?.1.split_whitespace().next()?.parse().ok()?;
+    Some(kib << 10)
+}
+
 /// glibc keeps freed blocks of up to 32 MiB in the arena of the thread that made them. With many threads, that
 /// came to more than the whole memory budget.
-pub fn return_freed_memory() {
+#[cfg_attr(not(all(target_os = "linux", target_env = "gnu")), expect(unused_variables))]
+pub fn return_freed_memory(budget: usize) {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     {
         use std::ffi::c_int;
@@ -52,10 +60,14 @@ pub fn return_freed_memory() {
         const OWN_MAPPING: c_int = 4 << 20;
         mallopt(M_MMAP_THRESHOLD, OWN_MAPPING);
         mallopt(M_TRIM_THRESHOLD, 2 * OWN_MAPPING);
-        std::thread::spawn(|| {
-            loop {
+        // Memory that was returned must be faulted in again, which takes a small solve a third longer. So while
+        // little of the budget is resident, that happens only every 10 s.
+        std::thread::spawn(move || {
+            for half_seconds in 1_u64.. {
                 std::thread::sleep(std::time::Duration::from_millis(500));
-                malloc_trim(0);
+                if half_seconds % 20 == 0 || resident().is_none_or(|bytes| bytes > budget / 8) {
+                    malloc_trim(0);
+                }
             }
         });
     }

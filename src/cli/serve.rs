@@ -114,7 +114,7 @@ impl Node {
 
     async fn run(self) -> Result<(), String> {
         machine::allow_many_open_files();
-        machine::return_freed_memory();
+        machine::return_freed_memory(self.memory.total());
         let stopping = stop_on_signal().map_err(|cause| format!("cannot listen for signals: {cause}"))?;
         let bound = |address| {
             bind(address).map_err(|cause| format!("cannot listen on {address} (--listen): {cause}"))

@@ -100,6 +100,7 @@ impl Operator for Product {
 pub struct HStack {
     blocks: Vec<Matrix>,
     cols: usize,
+    has_runs: bool,
 }
 
 impl HStack {
@@ -115,7 +116,8 @@ impl HStack {
         }
         let cols = (blocks.iter().try_fold(0usize, |sum, block| sum.checked_add(block.cols())))
             .ok_or_else(|| ShapeError("the blocks have too many columns in all".into()))?;
-        Ok(Self { blocks: of_one_kind(blocks), cols })
+        let has_runs = blocks.iter().all(|block| block.column_run(0).is_some());
+        Ok(Self { blocks: of_one_kind(blocks), cols, has_runs })
     }
 }
 
@@ -164,6 +166,16 @@ impl Operator for HStack {
             first += block.cols();
         }
         summed(terms.into_iter(), limit)
+    }
+
+    fn column_run(&self, mut j: usize) -> Option<(usize, &[f64])> {
+        for block in self.blocks.iter().filter(|_| self.has_runs) {
+            if j < block.cols() {
+                return block.column_run(j);
+            }
+            j -= block.cols();
+        }
+        None
     }
 
     fn bytes(&self) -> usize {

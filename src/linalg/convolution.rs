@@ -11,6 +11,8 @@ use super::{Operator, ShapeError};
 
 /// The longest kernel that is applied tap by tap. Longer ones go through the FFT.
 const DIRECT_TAPS: usize = 32;
+/// The longest kernel whose columns, for a sparse x, cost less than a product.
+const COLUMN_TAPS: usize = 1024;
 /// Samples filtered together, so that they stay in the first-level cache from tap to tap.
 const BLOCK: usize = 1024;
 
@@ -129,6 +131,14 @@ impl Operator for Convolution {
             (j..).zip(&self.kernel).filter_map(move |(place, tap)| Some((row(place)?, weight * tap)))
         };
         summed(x.iter().flat_map(terms), limit)
+    }
+
+    fn column_run(&self, j: usize) -> Option<(usize, &[f64])> {
+        (self.mode != ConvolutionMode::Circular && self.kernel.len() <= COLUMN_TAPS).then(|| {
+            let (first, hidden) = (j.saturating_sub(self.offset()), self.offset().saturating_sub(j));
+            let taps = &self.kernel[hidden..];
+            (first, &taps[..taps.len().min(self.rows() - first)])
+        })
     }
 
     fn bytes(&self) -> usize {

@@ -5,14 +5,18 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+use ndarray::{ArrayViewMut2, Axis};
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
-use super::grid::Grid;
+use super::grid::{Grid, rows_of};
+use super::parallel::for_each;
 use super::{Operator, ShapeError};
 
 /// Pairs of columns transformed together, so that each cache line of the image is fetched once.
-const PANEL: usize = 4;
+const PANEL: usize = 8;
+/// An image is cut into up to this many bands for threads to share.
+const BANDS: usize = 8;
 
 /// Synthesis from cosines in one or two dimensions, equal to `scipy.fft.idctn(norm="ortho")`.
 pub struct Dct {
@@ -34,18 +38,39 @@ impl Dct {
         self.grid.width.max(self.grid.height * PANEL.min(self.grid.width.div_ceil(2)))
     }
 
+    fn bands(&self) -> usize {
+        BANDS.min(self.grid.height.div_ceil(2 * PANEL)).min(self.grid.width.div_ceil(2 * PANEL))
+    }
+
+    /// In complex numbers.
+    fn scratch_per_band(&self) -> usize {
+        let for_fft = self.row.fft.get_inplace_scratch_len().max(self.column.fft.get_inplace_scratch_len());
+        self.lines_len() + for_fft
+    }
+
     fn transform<const SYNTHESIS: bool>(&self, input: &[f64], out: &mut [f64], scratch: &mut [f64]) {
         let scratch: &mut [Complex64] = bytemuck::cast_slice_mut(&mut scratch[..self.scratch_len()]);
-        let (lines, scratch) = scratch.split_at_mut(self.lines_len());
-        let width = self.grid.width;
-        for (source, target) in input.chunks(2 * width).zip(out.chunks_mut(2 * width)) {
-            self.transform_rows::<SYNTHESIS>(source, target, &mut lines[..width], scratch);
-        }
-        if self.grid.height > 1 {
-            for left in (0..width).step_by(2 * PANEL) {
-                self.transform_columns::<SYNTHESIS>(out, left, lines, scratch);
+        let (Grid { height, width }, bytes) = (self.grid, 8 * size_of_val(input));
+        let band = height.div_ceil(self.bands()).next_multiple_of(2) * width;
+        let bands = input.chunks(band).zip(out.chunks_mut(band));
+        for_each(bytes, bands.zip(scratch.chunks_mut(self.scratch_per_band())), |((input, out), scratch)| {
+            let (lines, scratch) = scratch.split_at_mut(self.lines_len());
+            for (source, target) in input.chunks(2 * width).zip(out.chunks_mut(2 * width)) {
+                self.transform_rows::<SYNTHESIS>(source, target, &mut lines[..width], scratch);
             }
+        });
+        if height == 1 {
+            return;
         }
+        let mut image = ArrayViewMut2::from_shape((height, width), out).expect("it has one entry a pixel");
+        let bands =
+            image.axis_chunks_iter_mut(Axis(1), width.div_ceil(self.bands()).next_multiple_of(2 * PANEL));
+        for_each(bytes, bands.zip(scratch.chunks_mut(self.scratch_per_band())), |(mut band, scratch)| {
+            let (lines, scratch) = scratch.split_at_mut(self.lines_len());
+            for panel in band.axis_chunks_iter_mut(Axis(1), 2 * PANEL) {
+                self.transform_columns::<SYNTHESIS>(panel, lines, scratch);
+            }
+        });
     }
 
     /// Transforms two rows, or a last one alone.
@@ -70,17 +95,15 @@ impl Dct {
     /// Transforms one panel of columns in place.
     fn transform_columns<const SYNTHESIS: bool>(
         &self,
-        image: &mut [f64],
-        left: usize,
+        mut panel: ArrayViewMut2<'_, f64>,
         lines: &mut [Complex64],
         scratch: &mut [Complex64],
     ) {
-        let Grid { height, width } = self.grid;
-        let panel = left..width.min(left + 2 * PANEL);
-        let lines = &mut lines[..panel.len().div_ceil(2) * height];
-        for (i, row) in image.chunks_exact(width).enumerate() {
+        let height = self.grid.height;
+        let lines = &mut lines[..panel.ncols().div_ceil(2) * height];
+        for (i, row) in rows_of(&mut panel).enumerate() {
             let at = place(i, height, !SYNTHESIS);
-            let (pairs, odd) = row[panel.clone()].as_chunks::<2>();
+            let (pairs, odd) = row.as_chunks::<2>();
             for (j, &[re, im]) in pairs.iter().enumerate() {
                 lines[j * height + at] = Complex64::new(re, im);
             }
@@ -89,9 +112,9 @@ impl Dct {
             }
         }
         lines.chunks_exact_mut(height).for_each(|line| self.column.transform::<SYNTHESIS>(line, scratch));
-        for (i, row) in image.chunks_exact_mut(width).enumerate() {
+        for (i, row) in rows_of(&mut panel).enumerate() {
             let at = place(i, height, SYNTHESIS);
-            let (pairs, odd) = row[panel.clone()].as_chunks_mut::<2>();
+            let (pairs, odd) = row.as_chunks_mut::<2>();
             for (j, pair) in pairs.iter_mut().enumerate() {
                 let value = lines[j * height + at];
                 *pair = [value.re, value.im];
@@ -166,8 +189,7 @@ impl Operator for Dct {
     }
 
     fn scratch_len(&self) -> usize {
-        let for_fft = self.row.fft.get_inplace_scratch_len().max(self.column.fft.get_inplace_scratch_len());
-        2 * (self.lines_len() + for_fft)
+        2 * self.bands() * self.scratch_per_band()
     }
 
     fn apply(&self, x: &[f64], out: &mut [f64], scratch: &mut [f64]) {

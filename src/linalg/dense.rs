@@ -5,11 +5,10 @@ use std::sync::OnceLock;
 use ndarray::{ArrayView2, ShapeBuilder};
 use pulp::Arch;
 
-use super::kernels::{ColumnSum, GROUP, group_dots};
-use super::parallel::{for_each, useful_threads};
+use super::kernels::{ColumnSum, GROUP, group_dots, norm};
+use super::parallel::{for_each, per_task, useful_threads};
 use super::{Operator, ShapeError, Sketch, Storage};
 
-const COLUMNS_PER_TASK: usize = 32;
 /// Threads split the rows at multiples of this, so that each entry is summed alike however many there are.
 const ROW_ALIGNMENT: usize = 8;
 
@@ -81,20 +80,32 @@ impl Dense {
         Self { arch: Arch::Scalar, sketch: OnceLock::new(), ..self }
     }
 
-    pub(crate) fn sketch(&self, threads: usize) -> &Sketch {
-        self.sketch.get_or_init(|| Sketch::new(self.arch, self.rows, &self.values, threads))
+    pub(crate) fn sketch(&self) -> &Sketch {
+        self.sketch.get_or_init(|| Sketch::new(self.arch, self.rows, &self.values))
     }
 
-    fn threads_for(&self, threads: usize, columns: usize) -> usize {
-        useful_threads(threads, columns * self.rows * size_of::<f64>())
+    pub(crate) fn norms(&self) -> Vec<f64> {
+        let (mut norms, count) = (vec![0.0; self.cols], per_task(self.column_bytes(), 1));
+        for_each(self.cols * self.column_bytes(), norms.chunks_mut(count).enumerate(), |(task, norms)| {
+            norms.iter_mut().zip(task * count..).for_each(|(out, j)| *out = norm(self.column(j)));
+        });
+        norms
+    }
+
+    fn column_bytes(&self) -> usize {
+        self.rows * size_of::<f64>()
     }
 
     /// Overwrites `out` with the dot products of `r` and the listed columns.
-    pub(crate) fn dots(&self, columns: &[usize], r: &[f64], out: &mut [f64], threads: usize) {
-        let tasks = columns.chunks(COLUMNS_PER_TASK).zip(out.chunks_mut(COLUMNS_PER_TASK));
-        for_each(self.threads_for(threads, columns.len()), tasks, |(columns, out)| {
-            for (group, out) in columns.chunks(GROUP).zip(out.chunks_mut(GROUP)) {
-                let dots = self.dots_of_group(|k| group[k], group.len(), r);
+    pub(crate) fn dots(&self, columns: &[usize], r: &[f64], out: &mut [f64]) {
+        self.dots_by(|place| columns[place], r, out);
+    }
+
+    fn dots_by(&self, column: impl Fn(usize) -> usize + Sync, r: &[f64], out: &mut [f64]) {
+        let count = per_task(self.column_bytes(), GROUP);
+        for_each(out.len() * self.column_bytes(), out.chunks_mut(count).enumerate(), |(task, out)| {
+            for (out, first) in out.chunks_mut(GROUP).zip((task * count..).step_by(GROUP)) {
+                let dots = self.dots_of_group(|k| column(first + k), out.len(), r);
                 out.iter_mut().zip(dots).for_each(|(out, dot)| *out = dot);
             }
         });
@@ -107,24 +118,35 @@ impl Dense {
     }
 
     /// Overwrites `out` with the weighted sum of the listed columns. Zero weights cost nothing.
-    pub(crate) fn combine(&self, columns: &[usize], weights: &[f64], out: &mut [f64], threads: usize) {
-        let used = if threads > 1 { weights.iter().filter(|&&weight| weight != 0.0).count() } else { 0 };
-        let threads = self.threads_for(threads, used);
-        let height = self.rows.div_ceil(threads).next_multiple_of(ROW_ALIGNMENT).max(1);
-        for_each(threads, out.chunks_mut(height).enumerate(), |(band, out)| {
+    pub(crate) fn combine(&self, columns: &[usize], weights: &[f64], out: &mut [f64]) {
+        self.combine_by(|place| columns[place], weights, out);
+    }
+
+    fn combine_by(&self, column: impl Fn(usize) -> usize + Sync, weights: &[f64], out: &mut [f64]) {
+        let (bytes, height) = self.bands(weights);
+        for_each(bytes, out.chunks_mut(height).enumerate(), |(band, out)| {
             let rows = band * height..band * height + out.len();
             let mut sum = ColumnSum::new(self.arch, out);
-            columns.iter().zip(weights).for_each(|(&j, &w)| sum.add(&self.column(j)[rows.clone()], w));
+            for (place, &weight) in weights.iter().enumerate().filter(|&(_, &weight)| weight != 0.0) {
+                sum.add(&self.column(column(place))[rows.clone()], weight);
+            }
             sum.finish();
         });
     }
 
+    /// The bytes that a sum with these weights reads, and the rows that each thread takes of it.
+    fn bands(&self, weights: &[f64]) -> (usize, usize) {
+        let bytes = weights.iter().filter(|&&weight| weight != 0.0).count() * self.column_bytes();
+        (bytes, self.rows.div_ceil(useful_threads(bytes)).next_multiple_of(ROW_ALIGNMENT).max(1))
+    }
+
     /// Like [`Self::dots`] for several vectors, laid end to end, reading each column once. `out` gets a
     /// column's products with all of them, then the next column's.
-    pub(crate) fn dots_of_each(&self, columns: &[usize], vectors: &[f64], out: &mut [f64], threads: usize) {
+    pub(crate) fn dots_of_each(&self, columns: &[usize], vectors: &[f64], out: &mut [f64]) {
         let count = vectors.len() / self.rows;
-        let tasks = columns.chunks(COLUMNS_PER_TASK).zip(out.chunks_mut(COLUMNS_PER_TASK * count));
-        for_each(self.threads_for(threads, columns.len() * count), tasks, |(columns, out)| {
+        let width = per_task(count * self.column_bytes(), GROUP);
+        let tasks = columns.chunks(width).zip(out.chunks_mut(width * count));
+        for_each(columns.len() * count * self.column_bytes(), tasks, |(columns, out)| {
             for (group, out) in columns.chunks(GROUP).zip(out.chunks_mut(GROUP * count)) {
                 for (place, r) in vectors.chunks_exact(self.rows).enumerate() {
                     let dots = self.dots_of_group(|k| group[k], group.len(), r);
@@ -135,23 +157,16 @@ impl Dense {
     }
 
     /// The adjoint of [`Self::dots_of_each`].
-    pub(crate) fn combine_each(
-        &self,
-        columns: &[usize],
-        weights: &[f64],
-        vectors: &mut [f64],
-        threads: usize,
-    ) {
+    pub(crate) fn combine_each(&self, columns: &[usize], weights: &[f64], vectors: &mut [f64]) {
         let count = vectors.len() / self.rows;
-        let threads = self.threads_for(threads, weights.iter().filter(|&&weight| weight != 0.0).count());
-        let height = self.rows.div_ceil(threads).next_multiple_of(ROW_ALIGNMENT);
+        let (bytes, height) = self.bands(weights);
         let mut bands: Vec<Vec<ColumnSum<'_>>> =
             (0..self.rows.div_ceil(height)).map(|_| Vec::new()).collect();
         for vector in vectors.chunks_exact_mut(self.rows) {
             let parts = vector.chunks_mut(height).map(|part| ColumnSum::new(self.arch, part));
             bands.iter_mut().zip(parts).for_each(|(band, sum)| band.push(sum));
         }
-        for_each(threads, bands.into_iter().enumerate(), |(band, mut sums)| {
+        for_each(bytes, bands.into_iter().enumerate(), |(band, mut sums)| {
             let rows = band * height..self.rows.min((band + 1) * height);
             for (&j, weights) in columns.iter().zip(weights.chunks_exact(count)) {
                 let column = &self.column(j)[rows.clone()];
@@ -165,35 +180,36 @@ impl Dense {
     /// column's weight, and the weighted column is added to a partial sum while it is still in cache.
     ///
     /// `partial_sums` holds a whole number of vectors of length `rows`; their total is A·weights.
+    /// Going `backwards` changes no sum, and starts with what the pass before left in the cache.
     pub(crate) fn sweep(
         &self,
         r: &[f64],
         weigh: impl Fn(usize, f64) -> f64 + Sync,
         (dots, weights): (&mut [f64], &mut [f64]),
         partial_sums: &mut [f64],
-        threads: usize,
+        backwards: bool,
     ) {
         let width = self.cols.div_ceil(partial_sums.len() / self.rows);
         partial_sums.fill(0.0);
         let tasks =
             dots.chunks_mut(width).zip(weights.chunks_mut(width)).zip(partial_sums.chunks_mut(self.rows));
-        for_each(
-            self.threads_for(threads, self.cols),
-            tasks.enumerate(),
-            |(part, ((dots, weights), out))| {
-                let mut sum = ColumnSum::new(self.arch, out);
-                for start in (0..dots.len()).step_by(GROUP) {
-                    let (first, length) = (part * width + start, GROUP.min(dots.len() - start));
-                    let group = self.dots_of_group(|k| first + k, length, r);
-                    for (k, &dot) in group[..length].iter().enumerate() {
-                        dots[start + k] = dot;
-                        weights[start + k] = weigh(first + k, dot);
-                        sum.add(self.column(first + k), weights[start + k]);
-                    }
+        let mut tasks: Vec<_> = tasks.enumerate().collect();
+        if backwards {
+            tasks.reverse();
+        }
+        for_each(self.cols * self.column_bytes(), tasks.into_iter(), |(part, ((dots, weights), out))| {
+            let mut sum = ColumnSum::new(self.arch, out);
+            for start in (0..dots.len()).step_by(GROUP) {
+                let (first, length) = (part * width + start, GROUP.min(dots.len() - start));
+                let group = self.dots_of_group(|k| first + k, length, r);
+                for (k, &dot) in group[..length].iter().enumerate() {
+                    dots[start + k] = dot;
+                    weights[start + k] = weigh(first + k, dot);
+                    sum.add(self.column(first + k), weights[start + k]);
                 }
-                sum.finish();
-            },
-        );
+            }
+            sum.finish();
+        });
     }
 }
 
@@ -221,16 +237,11 @@ impl Operator for Dense {
     }
 
     fn apply(&self, x: &[f64], out: &mut [f64], _scratch: &mut [f64]) {
-        let mut sum = ColumnSum::new(self.arch, out);
-        x.iter().enumerate().for_each(|(j, &weight)| sum.add(self.column(j), weight));
-        sum.finish();
+        self.combine_by(|j| j, x, out);
     }
 
     fn adjoint(&self, r: &[f64], out: &mut [f64], _scratch: &mut [f64]) {
-        for (group, out) in out.chunks_mut(GROUP).enumerate() {
-            let dots = self.dots_of_group(|k| group * GROUP + k, out.len(), r);
-            out.iter_mut().zip(dots).for_each(|(out, dot)| *out = dot);
-        }
+        self.dots_by(|j| j, r, out);
     }
 
     fn bytes(&self) -> usize {

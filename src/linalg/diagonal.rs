@@ -70,6 +70,10 @@ impl Operator for Diagonal {
         (!self.complex).then(|| summed(x.iter().map(|&(j, value)| (j, value * self.values[j])), limit))?
     }
 
+    fn column_run(&self, j: usize) -> Option<(usize, &[f64])> {
+        (!self.complex).then(|| (j, &self.values[j..=j]))
+    }
+
     fn bytes(&self) -> usize {
         size_of_val(self.values.as_slice())
     }

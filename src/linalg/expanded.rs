@@ -95,7 +95,7 @@ impl Expanded {
     }
 
     /// Overwrites `out` with the dot products of `r` and all the columns of `entries`. The base must be stored.
-    pub fn dots(&self, entries: &[usize], r: &[f64], out: &mut [f64], scratch: &mut [f64], threads: usize) {
+    pub fn dots(&self, entries: &[usize], r: &[f64], out: &mut [f64], scratch: &mut [f64]) {
         let length = self.lane_lengths().0;
         let vectors = &mut scratch[..length * self.lanes.len()];
         self.lanes
@@ -103,7 +103,7 @@ impl Expanded {
             .zip(vectors.chunks_exact_mut(length))
             .for_each(|(&lane, out)| self.gather(lane, r, out));
         match self.base.storage() {
-            Storage::Dense(dense) => dense.dots_of_each(entries, vectors, out, threads),
+            Storage::Dense(dense) => dense.dots_of_each(entries, vectors, out),
             Storage::Sparse(sparse) => {
                 for (out, &j) in out.chunks_exact_mut(self.entry_width).zip(entries) {
                     out.iter_mut()
@@ -116,18 +116,11 @@ impl Expanded {
     }
 
     /// The adjoint of [`Self::dots`].
-    pub fn combine(
-        &self,
-        entries: &[usize],
-        weights: &[f64],
-        out: &mut [f64],
-        scratch: &mut [f64],
-        threads: usize,
-    ) {
+    pub fn combine(&self, entries: &[usize], weights: &[f64], out: &mut [f64], scratch: &mut [f64]) {
         let length = self.lane_lengths().0;
         let vectors = &mut scratch[..length * self.lanes.len()];
         match self.base.storage() {
-            Storage::Dense(dense) => dense.combine_each(entries, weights, vectors, threads),
+            Storage::Dense(dense) => dense.combine_each(entries, weights, vectors),
             Storage::Sparse(sparse) => {
                 vectors.fill(0.0);
                 for (weights, &j) in weights.chunks_exact(self.entry_width).zip(entries) {
@@ -188,7 +181,7 @@ impl Operator for Expanded {
         if self.is_direct() {
             return self.base.apply(x, out, &mut scratch[..self.base.scratch_len()]);
         } else if let Some(entries) = self.every_entry_if_stored() {
-            return self.combine(&entries, x, out, scratch, 1);
+            return self.combine(&entries, x, out, scratch);
         }
         let (rows, cols) = self.lane_lengths();
         let (output, scratch) = scratch.split_at_mut(rows);
@@ -212,7 +205,7 @@ impl Operator for Expanded {
         if self.is_direct() {
             self.base.adjoint(r, out, &mut scratch[..self.base.scratch_len()]);
         } else if let Some(entries) = self.every_entry_if_stored() {
-            self.dots(&entries, r, out, scratch, 1);
+            self.dots(&entries, r, out, scratch);
         } else {
             self.adjoint_by((r, out, scratch), |r, out, scratch| self.base.adjoint(r, out, scratch));
         }

@@ -3,12 +3,17 @@
 use std::sync::Arc;
 
 use bytemuck::cast_slice_mut;
+use ndarray::ArrayViewMut2;
 use rustfft::{Fft, FftDirection, FftPlanner};
 
+use super::grid::rows_of;
+use super::parallel::for_each;
 use super::{Complex64, Operator, ShapeError};
 
 /// Lines across the rows that are transformed together, so that each cache line is fetched once.
 const PANEL: usize = 8;
+/// The lines along an axis are cut into up to this many bands for threads to share.
+const BANDS: usize = 4;
 
 /// Synthesis from complex exponentials, equal to `scipy.fft.ifftn(norm="ortho")`.
 pub struct Fourier {
@@ -52,33 +57,33 @@ impl Fourier {
     pub(super) fn transform(&self, direction: FftDirection, values: &mut [Complex64], scratch: &mut [f64]) {
         for axis in &self.axes {
             let fft = if direction == FftDirection::Forward { &axis.forward } else { &axis.inverse };
-            let (panel, scratch) =
-                cast_slice_mut(&mut scratch[..2 * axis.scratch_len()]).split_at_mut(axis.panel_len());
+            let (side, bands) = (fft.len(), self.bands(axis));
+            let scratch = cast_slice_mut(&mut scratch[..2 * bands * axis.scratch_len()]);
             if axis.stride == 1 {
-                fft.process_with_scratch(values, scratch);
+                let bytes = 4 * size_of_val(values);
+                let lines = values.chunks_mut((self.size / side).div_ceil(bands) * side);
+                for_each(bytes, lines.zip(scratch.chunks_mut(axis.scratch_len())), |(lines, scratch)| {
+                    fft.process_with_scratch(lines, scratch);
+                });
                 continue;
             }
-            let side = fft.len();
             for block in values.chunks_exact_mut(side * axis.stride) {
-                for left in (0..axis.stride).step_by(PANEL) {
-                    let lines = left..axis.stride.min(left + PANEL);
-                    let panel = &mut panel[..side * lines.len()];
-                    for (i, row) in block.chunks_exact(axis.stride).enumerate() {
-                        row[lines.clone()]
-                            .iter()
-                            .enumerate()
-                            .for_each(|(j, &value)| panel[j * side + i] = value);
+                let (bytes, width) =
+                    (4 * size_of_val(block), axis.stride.div_ceil(bands).next_multiple_of(PANEL));
+                let mut block =
+                    ArrayViewMut2::from_shape((side, axis.stride), block).expect("it is that long");
+                let bands = block.axis_chunks_iter_mut(ndarray::Axis(1), width);
+                for_each(bytes, bands.zip(scratch.chunks_mut(axis.scratch_len())), |(mut band, scratch)| {
+                    for panel in band.axis_chunks_iter_mut(ndarray::Axis(1), PANEL) {
+                        transform_columns(&**fft, panel, scratch.split_at_mut(axis.panel_len()));
                     }
-                    fft.process_with_scratch(panel, scratch);
-                    for (i, row) in block.chunks_exact_mut(axis.stride).enumerate() {
-                        row[lines.clone()]
-                            .iter_mut()
-                            .enumerate()
-                            .for_each(|(j, value)| *value = panel[j * side + i]);
-                    }
-                }
+                });
             }
         }
+    }
+
+    fn bands(&self, axis: &Axis) -> usize {
+        BANDS.min((self.size / axis.forward.len()).div_ceil(PANEL))
     }
 
     fn normalised(&self, direction: FftDirection, input: &[f64], out: &mut [f64], scratch: &mut [f64]) {
@@ -88,13 +93,29 @@ impl Fourier {
     }
 }
 
+fn transform_columns(
+    fft: &dyn Fft<f64>,
+    mut panel: ArrayViewMut2<'_, Complex64>,
+    (lines, scratch): (&mut [Complex64], &mut [Complex64]),
+) {
+    let (side, lines) = (panel.nrows(), &mut lines[..panel.len()]);
+    for (i, row) in rows_of(&mut panel).enumerate() {
+        row.iter().enumerate().for_each(|(j, &value)| lines[j * side + i] = value);
+    }
+    fft.process_with_scratch(lines, scratch);
+    for (i, row) in rows_of(&mut panel).enumerate() {
+        row.iter_mut().enumerate().for_each(|(j, value)| *value = lines[j * side + i]);
+    }
+}
+
 impl Axis {
     fn panel_len(&self) -> usize {
         if self.stride == 1 { 0 } else { self.forward.len() * self.stride.min(PANEL) }
     }
 
     fn scratch_len(&self) -> usize {
-        self.panel_len() + self.forward.get_inplace_scratch_len().max(self.inverse.get_inplace_scratch_len())
+        let for_fft = self.forward.get_inplace_scratch_len().max(self.inverse.get_inplace_scratch_len());
+        self.panel_len() + for_fft.max(1)
     }
 }
 
@@ -112,7 +133,7 @@ impl Operator for Fourier {
     }
 
     fn scratch_len(&self) -> usize {
-        2 * self.axes.iter().map(Axis::scratch_len).max().unwrap_or(0)
+        2 * self.axes.iter().map(|axis| self.bands(axis) * axis.scratch_len()).max().unwrap_or(0)
     }
 
     fn apply(&self, x: &[f64], out: &mut [f64], scratch: &mut [f64]) {

@@ -1,5 +1,7 @@
 //! The shape of a signal or image.
 
+use ndarray::ArrayViewMut2;
+
 use super::ShapeError;
 
 /// A row-major image. A 1-D signal is a single row.
@@ -25,4 +27,9 @@ impl Grid {
     pub fn size(self) -> usize {
         self.height * self.width
     }
+}
+
+/// The rows of some neighbouring columns of a row-major image.
+pub(super) fn rows_of<'a, T>(panel: &'a mut ArrayViewMut2<'_, T>) -> impl Iterator<Item = &'a mut [T]> {
+    panel.outer_iter_mut().map(|row| row.into_slice().expect("a row is contiguous"))
 }

@@ -5,6 +5,8 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::parallel::sum_of_pieces;
+
 /// Columns are taken this many at a time, so that the vector they meet is loaded once for all of them.
 pub(crate) const GROUP: usize = 4;
 
@@ -52,6 +54,57 @@ fn tail_dot(a: &[f64], b: &[f64]) -> f64 {
 #[inline(always)]
 pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     Arch::new().dispatch(work)
+}
+
+/// The same piece of each vector. Knowing their lengths, the compiler checks no index within it.
+#[inline(always)]
+pub(crate) fn pieces<const N: usize>(vectors: [&Vec<f64>; N], first: usize, length: usize) -> [&[f64]; N] {
+    let mut pieces: [&[f64]; N] = [&[]; N];
+    for (piece, vector) in pieces.iter_mut().zip(vectors) {
+        *piece = &vector[first..][..length];
+    }
+    pieces
+}
+
+/// The sum of `term` over the entries that `vectors` have in each place of the first.
+#[inline(always)]
+pub(crate) fn sum_over<const N: usize>(vectors: [&[f64]; N], term: impl Fn([f64; N]) -> f64 + Sync) -> f64 {
+    sum_of_pieces(vectors[0].len(), &|piece| {
+        sum_by_lanes(vectors.map(|vector| &vector[piece.clone()]), &term)
+    })
+}
+
+#[inline(always)]
+fn sum_by_lanes<const N: usize>(vectors: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
+    const LANES: usize = 8;
+    let length = vectors[0].len();
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut blocks: [&[[f64; LANES]]; N] = [&[]; N];
+            for v in 0..N {
+                blocks[v] = &vectors[v].as_chunks().0[..length / LANES];
+            }
+            let (mut sums, mut entries) = ([0.0; LANES], [0.0; N]);
+            for block in 0..length / LANES {
+                for (lane, sum) in sums.iter_mut().enumerate() {
+                    for (entry, blocks) in entries.iter_mut().zip(blocks) {
+                        *entry = blocks[block][lane];
+                    }
+                    *sum += term(entries);
+                }
+            }
+            // Shown the final sum, the compiler would keep only two lanes in a register.
+            let mut total = std::hint::black_box(sums).iter().sum();
+            for i in length - length % LANES..length {
+                for (entry, vector) in entries.iter_mut().zip(vectors) {
+                    *entry = vector[i];
+                }
+                total += term(entries);
+            }
+            total
+        },
+    )
 }
 
 /// out += weight·v

@@ -1,6 +1,7 @@
 //! Linear operators and the kernels behind them.
 
 mod cholesky;
+mod column;
 mod complex;
 mod compose;
 mod convolution;
@@ -9,18 +10,20 @@ mod dense;
 mod diagonal;
 mod expanded;
 mod fourier;
+mod gram;
 mod grid;
 mod image_convolution;
 pub(crate) mod kernels;
 mod layout;
 mod operator;
-mod parallel;
+pub(crate) mod parallel;
 mod select;
 mod sketch;
 mod sparse;
 mod wavelet;
 
 pub(crate) use cholesky::Cholesky;
+pub(crate) use column::{Column, ShortColumns};
 pub use complex::ComplexMatrix;
 pub(crate) use complex::complexified;
 pub use compose::{Adjoint, HStack, Product, vstack};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ndarray::{Array1, ArrayView1};
 
-use super::Dense;
+use super::{Column, Dense};
 
 /// A matrix in any form, shared between jobs and threads.
 pub type Matrix = Arc<dyn Operator>;
@@ -14,7 +14,7 @@ pub type Matrix = Arc<dyn Operator>;
 #[error("{0}")]
 pub struct ShapeError(pub String);
 
-/// A linear map. Products write into the caller's buffers, so that a solver's loop never allocates.
+/// A linear map. Products write into the caller's buffers, which a solver's loop can keep.
 ///
 /// The vectors of a [complex](Self::is_complex) one are interleaved: two reals for each row or column.
 pub trait Operator: Send + Sync {
@@ -52,6 +52,12 @@ pub trait Operator: Send + Sync {
     /// A·x as (row, value) pairs by ascending row, for a real x that is listed likewise, if that takes at most
     /// `limit` terms. Narrow columns then cost their own length, not a whole product.
     fn apply_listed(&self, _x: &[(usize, f64)], _limit: usize) -> Option<Vec<(usize, f64)>> {
+        None
+    }
+
+    /// Column `j` of a real operator, as its first row and the values from there, if they are at hand and
+    /// shorter than a product is worth. Either every column has this form, or none has.
+    fn column_run(&self, _j: usize) -> Option<(usize, &[f64])> {
         None
     }
 
@@ -120,16 +126,12 @@ impl<'a> SparseColumns<'a> {
 
     #[inline]
     pub(crate) fn dot(&self, j: usize, r: &[f64]) -> f64 {
-        let (rows, values) = self.column(j);
-        rows.iter().zip(values).fold(0.0, |sum, (&i, value)| sum + value * r[i as usize])
+        Column::listed(self.column(j)).dot(r)
     }
 
     /// Adds `weight` times column `j` to `out`.
     #[inline]
     pub(crate) fn add(&self, j: usize, weight: f64, out: &mut [f64]) {
-        if weight != 0.0 {
-            let (rows, values) = self.column(j);
-            rows.iter().zip(values).for_each(|(&i, value)| out[i as usize] += weight * value);
-        }
+        Column::listed(self.column(j)).add(weight, out);
     }
 }

@@ -1,6 +1,7 @@
 //! The identity, whole, in part or not at all.
 
 use super::operator::summed;
+use super::parallel::in_pieces;
 use super::{Operator, ShapeError};
 
 /// The identity matrix.
@@ -37,6 +38,10 @@ impl Operator for Identity {
 
     fn apply_listed(&self, x: &[(usize, f64)], limit: usize) -> Option<Vec<(usize, f64)>> {
         summed(x.iter().copied(), limit)
+    }
+
+    fn column_run(&self, j: usize) -> Option<(usize, &[f64])> {
+        Some((j, &[1.0]))
     }
 
     fn bytes(&self) -> usize {
@@ -78,7 +83,9 @@ impl Operator for Select {
     }
 
     fn apply(&self, x: &[f64], out: &mut [f64], _scratch: &mut [f64]) {
-        out.iter_mut().zip(&self.rows).for_each(|(sample, &row)| *sample = x[row]);
+        in_pieces(out, &|first, out| {
+            out.iter_mut().zip(&self.rows[first..]).for_each(|(sample, &row)| *sample = x[row])
+        });
     }
 
     fn adjoint(&self, r: &[f64], out: &mut [f64], _scratch: &mut [f64]) {

@@ -1,7 +1,7 @@
 //! A sparse matrix, stored by columns.
 
 use super::operator::summed;
-use super::{Operator, ShapeError, SparseColumns, Storage};
+use super::{Operator, ShapeError, ShortColumns, SparseColumns, Storage};
 
 /// A matrix in compressed sparse columns.
 #[derive(Debug, Clone, PartialEq)]
@@ -146,7 +146,8 @@ impl Operator for Sparse {
     }
 
     fn adjoint(&self, r: &[f64], out: &mut [f64], _scratch: &mut [f64]) {
-        out.iter_mut().enumerate().for_each(|(j, dot)| *dot = self.columns().dot(j, r));
+        let columns = self.columns();
+        ShortColumns::Sparse(columns).measure_each(out, |j| columns.dot(j, r));
     }
 
     fn apply_listed(&self, x: &[(usize, f64)], limit: usize) -> Option<Vec<(usize, f64)>> {

@@ -24,6 +24,7 @@ use method::{accelerated, multistart};
 use model::data::Data;
 use report::monitor::Monitor;
 
+use crate::linalg::parallel::with_threads;
 use crate::linalg::{Layout, Operator, Storage};
 
 /// Solves `problem`, first choosing from the data any parameter that it leaves out.
@@ -42,6 +43,14 @@ use crate::linalg::{Layout, Operator, Storage};
 /// # Ok::<(), ampda::solver::InvalidProblem>(())
 /// ```
 pub fn solve(
+    problem: &Problem,
+    options: &Options,
+    observer: &mut dyn Observer,
+) -> Result<Solution, InvalidProblem> {
+    with_threads(options.threads, || choose_and_descend(problem, options, observer))
+}
+
+fn choose_and_descend(
     problem: &Problem,
     options: &Options,
     observer: &mut dyn Observer,
@@ -79,7 +88,7 @@ fn memory_for(a: &dyn Operator, layout: Layout, model: &Model, copies: usize) ->
     // A choice of parameters keeps the data under two scalings, and several fits with their errors.
     let (per_column, per_row) = if model.lambda.and(model.mu).is_some() { (36, 20) } else { (50, 44) };
     let reals =
-        [cols.saturating_mul(per_column), rows.saturating_mul(per_row), a.scratch_len(), 3 * side * side / 2];
+        [cols.saturating_mul(per_column), rows.saturating_mul(per_row), a.scratch_len(), 2 * side * side];
     let bytes = reals.map(|reals| reals.saturating_mul(size_of::<f64>()));
     bytes.into_iter().fold(if stored { copies * a.bytes() } else { 0 }, usize::saturating_add)
 }

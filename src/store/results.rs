@@ -97,10 +97,14 @@ fn pack_vector(values: &[f64], keep_zeros: bool) -> Vec<u8> {
 fn unpack_vector(mut bytes: &[u8]) -> Option<Vec<f64>> {
     let length = take_length(&mut bytes)?;
     let (mask, values) = bytes.split_at_checked(length.div_ceil(8))?;
-    let mut values = values.as_chunks().0.iter().copied().map(f64::from_le_bytes);
-    (0..length)
-        .map(|index| if mask[index / 8] >> (index % 8) & 1 == 1 { values.next() } else { Some(0.0) })
-        .collect()
+    let mut kept = values.as_chunks().0.iter().copied().map(f64::from_le_bytes);
+    let mut vector = vec![0.0; length];
+    for (values, bits) in vector.chunks_mut(8).zip(mask).filter(|&(_, &bits)| bits != 0) {
+        for (_, value) in values.iter_mut().enumerate().filter(|(bit, _)| bits >> bit & 1 == 1) {
+            *value = kept.next()?;
+        }
+    }
+    Some(vector)
 }
 
 impl Store {

@@ -28,7 +28,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use tokio::sync::mpsc;
+use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
@@ -76,6 +76,8 @@ pub struct Pool {
     /// The jobs whose leases this process holds.
     runs: Mutex<HashMap<Lease, Arc<Run>>>,
     endings: mpsc::UnboundedSender<Ended>,
+    /// Tells the scribe not to wait for more endings.
+    flush: Notify,
 }
 
 /// The tasks behind a [`Pool`].
@@ -95,6 +97,7 @@ impl Pool {
             metrics: Metrics::default(),
             runs: Mutex::default(),
             endings,
+            flush: Notify::new(),
             config,
             store,
             memory,
@@ -125,7 +128,11 @@ impl Pool {
         // Counting it keeps new jobs from starting while results pile up unwritten.
         let room = self.memory.nothing().split(COPIES_TO_WRITE * ending.bytes());
         // Nobody is listening once the process is stopping, and then the job has been handed back.
+        let is_awaited = !run.batched;
         let _ = self.endings.send(Ended { run, ending, room });
+        if is_awaited {
+            self.flush.notify_one();
+        }
     }
 
     fn runs(&self) -> MutexGuard<'_, HashMap<Lease, Arc<Run>>> {

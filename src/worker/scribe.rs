@@ -13,7 +13,7 @@ use super::{Pool, lock};
 use crate::store::{Beat, Ending, LARGE_TRANSFER, Outcome, STEP_BYTES};
 
 /// How long the results of a batch are gathered while more are on their way.
-const GATHER: Duration = Duration::from_millis(15);
+const GATHER: Duration = Duration::from_millis(40);
 const RETRY: Duration = Duration::from_millis(500);
 const MOST_AT_ONCE: usize = 256;
 
@@ -45,14 +45,14 @@ pub async fn run(pool: Arc<Pool>, mut inbox: UnboundedReceiver<Ended>) {
     }
 }
 
-/// Waits a moment for more of a batch's results, unless somebody may be waiting for a single job's.
+/// Waits a moment for more of a batch's results, until a turn ends or somebody may be waiting for a single job's.
+/// It does not listen meanwhile, since being woken by each result would cost a tenth of a small solve.
 async fn gather(pool: &Pool, inbox: &mut UnboundedReceiver<Ended>, ended: &mut Vec<Ended>) {
-    let more = async {
-        while ended.iter().all(|job| job.run.batched) && ended.len() < pool.runs().len().min(MOST_AT_ONCE) {
-            inbox.recv_many(ended, MOST_AT_ONCE).await;
-        }
-    };
-    let _ = tokio::time::timeout(GATHER, more).await;
+    if ended.len() < MOST_AT_ONCE && ended.iter().all(|job| job.run.batched) {
+        let _ = tokio::time::timeout(GATHER, pool.flush.notified()).await;
+    }
+    let room = MOST_AT_ONCE - ended.len();
+    ended.extend(std::iter::from_fn(|| inbox.try_recv().ok()).take(room));
 }
 
 /// Only a group of one can be large.

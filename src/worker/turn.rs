@@ -70,6 +70,9 @@ impl Turn {
             }
             Err(panic) => self.fail(&describe_panic(&*panic)),
         }
+        if self.lane.batched {
+            self.pool.flush.notify_one();
+        }
     }
 
     /// `None` if the first job was stopped meanwhile.

@@ -46,7 +46,10 @@ fn degenerate_problems_have_finite_repeatable_answers() {
             let mut problem = boxed(given(&a, b.clone(), kind, 20.0, mu), lower, upper);
             problem.a = form(&a);
             let termination = run(&problem).termination;
-            assert!(matches!(termination, Termination::Converged | Termination::NoSignal), "{name} {kind:?}");
+            assert!(
+                matches!(termination, Termination::Converged | Termination::NoSignal),
+                "{name} {kind:?} {termination:?}"
+            );
 
             let variations: [fn(&mut Problem); 5] = [
                 |_| {},

@@ -4,26 +4,34 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
 mod portable;
 
 use portable::nearest;
 use pulp::Arch;
 
-use super::kernels::{GROUP, max_abs};
-use super::parallel::{for_each, useful_threads};
+use super::kernels::{GROUP, max_abs, vectorised};
+use super::parallel::{for_each, per_task};
 
 const LEVELS: f64 = 127.0;
 /// Columns are padded to a multiple of this, which leaves the vector loops no remainder.
-const PADDING: usize = 16;
-/// 127 · 32767 · 512 still fits an i32.
+const PADDING: usize = 64;
+/// Those of r, which must split into two signed bytes.
+const FINE_LEVELS: f64 = 127.0 * 256.0;
+/// How many bytes ahead of its use memory is asked for.
+const LOOKAHEAD: usize = 2048;
+/// LEVELS · FINE_LEVELS · 512 still fits an i32.
 const EXACT_RUN: usize = 512;
-const COLUMNS_PER_TASK: usize = 64;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Sketch {
     arch: Arch,
+    may_use_vnni: bool,
     stride: usize,
+    /// The first column starts on a cache line, after `lead` of these.
     levels: Vec<i8>,
+    lead: usize,
     columns: Vec<ColumnScale>,
 }
 
@@ -34,25 +42,42 @@ struct ColumnScale {
     norm: f64,
 }
 
+/// Columns to multiply together, and for each, where to fetch from meanwhile.
+#[derive(Clone, Copy)]
+struct Group<'a> {
+    columns: [&'a [i8]; GROUP],
+    ahead: [*const i8; GROUP],
+}
+
 impl Sketch {
     pub fn bytes(rows: usize, cols: usize) -> usize {
         cols * (rows.next_multiple_of(PADDING) + size_of::<ColumnScale>())
     }
 
     /// `values` are column-major, with at least one row.
-    pub fn new(arch: Arch, rows: usize, values: &[f64], threads: usize) -> Self {
+    pub fn new(arch: Arch, rows: usize, values: &[f64]) -> Self {
         let (stride, cols) = (rows.next_multiple_of(PADDING), values.len() / rows);
-        let (mut levels, mut columns) = (vec![0; stride * cols], vec![ColumnScale::default(); cols]);
+        let (mut levels, mut columns) =
+            (vec![0_i8; PADDING + stride * cols], vec![ColumnScale::default(); cols]);
+        // A task fetches each column but its first while it rounds the one before.
+        let (lead, count) = (levels.as_ptr().addr().wrapping_neg() % PADDING, per_task(stride, 2 * GROUP));
         let tasks = values
-            .chunks(rows * COLUMNS_PER_TASK)
-            .zip(levels.chunks_mut(stride * COLUMNS_PER_TASK))
-            .zip(columns.chunks_mut(COLUMNS_PER_TASK));
-        for_each(useful_threads(threads, size_of_val(values)), tasks, |((values, levels), scales)| {
-            for ((column, levels), scale) in values.chunks(rows).zip(levels.chunks_mut(stride)).zip(scales) {
-                *scale = quantise(arch, column, levels);
+            .chunks(rows * count)
+            .zip(levels[lead..].chunks_mut(stride * count))
+            .zip(columns.chunks_mut(count));
+        for_each(size_of_val(values), tasks, |((values, levels), scales)| {
+            let mut peak = vectorised(
+                #[inline(always)]
+                || portable::high_word(&values[..rows]),
+            );
+            let nexts = values.chunks(rows).skip(1).chain(values.rchunks(rows));
+            for (((column, next), levels), scale) in
+                values.chunks(rows).zip(nexts).zip(levels.chunks_mut(stride)).zip(scales)
+            {
+                (*scale, peak) = quantise(arch, [column, next], peak, levels);
             }
         });
-        Self { arch, stride, levels, columns }
+        Self { arch, may_use_vnni: !matches!(arch, Arch::Scalar), stride, levels, lead, columns }
     }
 
     /// Each column's norm, to about one percent.
@@ -66,62 +91,101 @@ impl Sketch {
     }
 
     /// Overwrites `out` with about Aᵀ·r, and returns the slack.
-    pub fn adjoint(&self, r: &[f64], out: &mut [f64], rounded: &mut Vec<i16>, threads: usize) -> f64 {
-        let unit = (max_abs(r) / f64::from(i16::MAX)).max(f64::MIN_POSITIVE);
-        let per_unit = unit.recip();
-        rounded.resize(self.stride, 0);
-        rounded.iter_mut().zip(r).for_each(|(level, r)| *level = nearest(r * per_unit) as i16);
-        let rounded = &*rounded;
-        let tasks = self
-            .levels
-            .chunks(self.stride * COLUMNS_PER_TASK)
-            .zip(self.columns.chunks(COLUMNS_PER_TASK))
-            .zip(out.chunks_mut(COLUMNS_PER_TASK));
-        for_each(useful_threads(threads, self.levels.len()), tasks, |((levels, scales), out)| {
-            for ((levels, scales), out) in
-                levels.chunks(self.stride * GROUP).zip(scales.chunks(GROUP)).zip(out.chunks_mut(GROUP))
-            {
-                // A short group repeats its last column.
-                let group =
-                    std::array::from_fn(|k| &levels[k.min(out.len() - 1) * self.stride..][..self.stride]);
-                for ((out, scale), dot) in out.iter_mut().zip(scales).zip(dots(self.arch, group, rounded)) {
-                    *out = dot as f64 * unit * scale.step;
-                }
-            }
-        });
+    pub fn adjoint(&self, r: &[f64], out: &mut [f64], rounded: &mut Vec<i16>) -> f64 {
+        let unit = self.dots(|j| j, r, out, rounded);
         // Half a level of A against all of r, and half a unit of r against the largest column.
-        let total: i64 = rounded.iter().map(|&level| i64::from(level).abs()).sum();
+        let run_total = |run: &[i16]| run.iter().map(|level| u32::from(level.unsigned_abs())).sum::<u32>();
+        let total: u64 = rounded.chunks(1 << 16).map(|run| u64::from(run_total(run))).sum();
         0.501 * unit * (total as f64 + LEVELS * r.len() as f64)
     }
+
+    /// Overwrites each place of `out` with about the product of `r` and the `column` for that place. Returns
+    /// the unit to which r was `rounded`.
+    pub fn dots(
+        &self,
+        column: impl Fn(usize) -> usize + Sync,
+        r: &[f64],
+        out: &mut [f64],
+        rounded: &mut Vec<i16>,
+    ) -> f64 {
+        let unit = (max_abs(r) / FINE_LEVELS).max(f64::MIN_POSITIVE);
+        let per_unit = unit.recip();
+        rounded.resize(self.stride, 0);
+        vectorised(
+            #[inline(always)]
+            || rounded.iter_mut().zip(r).for_each(|(level, r)| *level = nearest(r * per_unit) as i16),
+        );
+        let (rounded, count) = (&*rounded, per_task(self.stride, GROUP));
+        #[cfg(target_arch = "x86_64")]
+        let split = self.may_use_vnni.then(|| avx512::Split::new(rounded)).flatten();
+        for_each(2 * out.len() * self.stride, out.chunks_mut(count).enumerate(), |(task, out)| {
+            let column = |place: usize| column(task * count + place);
+            #[cfg(target_arch = "x86_64")]
+            if let Some(split) = &split {
+                return split.dots(self, (column, unit, out));
+            }
+            match self.arch {
+                #[cfg(target_arch = "x86_64")]
+                Arch::V3(simd) => simd.vectorize(
+                    #[inline(always)]
+                    || {
+                        self.by_groups(
+                            (column, unit, out),
+                            #[inline(always)]
+                            |group| avx2::dots(simd, group, rounded),
+                        )
+                    },
+                ),
+                _ => self.by_groups((column, unit, out), |group| portable::dots(group.columns, rounded)),
+            }
+        });
+        unit
+    }
+
+    #[inline(always)]
+    fn by_groups(
+        &self,
+        (column, unit, out): (impl Fn(usize) -> usize, f64, &mut [f64]),
+        dots: impl Fn(Group<'_>) -> [i64; GROUP],
+    ) {
+        // A short group repeats its last column.
+        let last = out.len() - 1;
+        let levels =
+            |place: usize| &self.levels[self.lead + column(place.min(last)) * self.stride..][..self.stride];
+        for (out, first) in out.chunks_mut(GROUP).zip((0..).step_by(GROUP)) {
+            let mut group = Group { columns: [&[]; GROUP], ahead: [std::ptr::null(); GROUP] };
+            for k in 0..GROUP {
+                group.columns[k] = levels(first + k);
+                let later = group.columns[k].get(LOOKAHEAD..).filter(|later| later.len() > LOOKAHEAD);
+                group.ahead[k] = later.unwrap_or(levels(first + k + GROUP)).as_ptr();
+            }
+            for ((out, dot), place) in out.iter_mut().zip(dots(group)).zip(first..) {
+                *out = dot as f64 * unit * self.step(column(place));
+            }
+        }
+    }
 }
 
-fn quantise(arch: Arch, column: &[f64], levels: &mut [i8]) -> ColumnScale {
-    let peak = max_abs(column);
+/// Takes the high word of the first column's `peak`, and returns that of the second's.
+fn quantise(arch: Arch, columns: [&[f64]; 2], peak: u32, levels: &mut [i8]) -> (ColumnScale, u32) {
+    let peak = if peak == 0 {
+        max_abs(columns[0])
+    } else {
+        f64::from_bits(u64::from(peak) << 32 | u64::from(u32::MAX))
+    };
     if peak == 0.0 || peak.is_nan() {
-        return ColumnScale { step: peak, norm: peak };
+        return (ColumnScale { step: peak, norm: peak }, portable::high_word(columns[1]));
     }
     let step = (peak / LEVELS).max(f64::MIN_POSITIVE);
-    let squares = match arch {
+    let (squares, next_peak) = match arch {
         #[cfg(target_arch = "x86_64")]
         Arch::V3(simd) => simd.vectorize(
             #[inline(always)]
-            || avx2::quantise(simd, column, step.recip(), levels),
+            || avx2::quantise(simd, columns, step.recip(), levels),
         ),
-        _ => portable::quantise(column, step.recip(), levels),
+        _ => (portable::quantise(columns[0], step.recip(), levels), portable::high_word(columns[1])),
     };
-    ColumnScale { step, norm: step * (squares as f64).sqrt() }
-}
-
-#[inline(always)]
-fn dots(arch: Arch, columns: [&[i8]; GROUP], r: &[i16]) -> [i64; GROUP] {
-    match arch {
-        #[cfg(target_arch = "x86_64")]
-        Arch::V3(simd) => simd.vectorize(
-            #[inline(always)]
-            || avx2::dots(simd, columns, r),
-        ),
-        _ => portable::dots(columns, r),
-    }
+    (ColumnScale { step, norm: step * (squares as f64).sqrt() }, next_peak)
 }
 
 #[cfg(test)]
@@ -135,17 +199,20 @@ mod tests {
         let entry = |i: usize| if i < rows { 3.0 } else { (i as f64).powi(2).sin() * (i / rows) as f64 };
         let values: Vec<f64> = (0..rows * cols).map(entry).collect();
         for r in [vec![-2.0; rows], (0..rows).map(|i| (i as f64).cos()).collect()] {
-            let products = [Arch::new(), Arch::Scalar].map(|arch| {
-                let (sketch, mut out) = (Sketch::new(arch, rows, &values, 1), vec![0.0; cols]);
-                let slack = sketch.adjoint(&r, &mut out, &mut Vec::new(), 1);
-                for (j, (column, norm)) in values.chunks(rows).zip(sketch.norms()).enumerate() {
-                    let exact: f64 = column.iter().zip(&r).map(|(a, r)| a * r).sum();
-                    assert!((out[j] - exact).abs() <= slack * sketch.step(j));
-                    assert!((norm / column.iter().map(|a| a * a).sum::<f64>().sqrt() - 1.0).abs() < 0.01);
-                }
-                out
-            });
-            assert_eq!(products[0], products[1]);
+            let products = [(Arch::new(), true), (Arch::new(), false), (Arch::Scalar, false)].map(
+                |(arch, may_use_vnni)| {
+                    let (sketch, mut out) =
+                        (Sketch { may_use_vnni, ..Sketch::new(arch, rows, &values) }, vec![0.0; cols]);
+                    let slack = sketch.adjoint(&r, &mut out, &mut Vec::new());
+                    for (j, (column, norm)) in values.chunks(rows).zip(sketch.norms()).enumerate() {
+                        let exact: f64 = column.iter().zip(&r).map(|(a, r)| a * r).sum();
+                        assert!((out[j] - exact).abs() <= slack * sketch.step(j));
+                        assert!((norm / column.iter().map(|a| a * a).sum::<f64>().sqrt() - 1.0).abs() < 0.01);
+                    }
+                    out
+                },
+            );
+            assert!(products[0] == products[2] && products[1] == products[2]);
         }
     }
 }

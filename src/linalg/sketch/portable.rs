@@ -8,6 +8,12 @@ pub(super) fn nearest(value: f64) -> u64 {
     (value + 6_755_399_441_055_744.0).to_bits()
 }
 
+/// The upper 32 bits of the largest magnitude. They order as magnitudes do, with NaN last.
+#[inline(always)]
+pub(super) fn high_word(values: &[f64]) -> u32 {
+    values.iter().map(|value| (value.abs().to_bits() >> 32) as u32).fold(0, u32::max)
+}
+
 /// Rounds `column` times `scale` into `levels`, and returns their sum of squares.
 #[inline(always)]
 pub(super) fn quantise(column: &[f64], scale: f64, levels: &mut [i8]) -> i64 {

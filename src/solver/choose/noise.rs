@@ -7,6 +7,8 @@ pub(super) const ANY_TAIL: &[usize] = &[200, 8, 3];
 /// Errors whose squares are this far apart belong to different populations.
 pub(super) const CLEAR_GAP: f64 = 4.0;
 const FITTING_ROUNDS: usize = 4;
+/// Squares within this factor are weighed as one, so that a fit costs the same for any number of rows.
+const BAND: f64 = 1.04;
 
 /// The squared errors of all rows, largest first.
 #[derive(Clone)]
@@ -18,7 +20,8 @@ pub(super) struct Errors {
 
 impl Errors {
     pub fn new(mut squares: Vec<f64>, width: usize) -> Self {
-        squares.sort_unstable_by(|a, b| b.total_cmp(a));
+        // They are not negative, so their bits order as they do, and compare faster.
+        squares.sort_unstable_by_key(|square| !square.to_bits());
         Self { squares, width }
     }
 
@@ -53,12 +56,13 @@ impl Errors {
     /// How many rows are outliers, under half of them, in the likeliest mixture of two populations: Student's
     /// noise with one of `tails` and a variance of at least `floor`, and outliers of any order of magnitude.
     pub fn outliers(&self, tails: &[usize], floor: f64) -> usize {
-        let fits = tails.iter().map(|&tail| self.fit_mixture(tail, floor));
+        let bands = bands(&self.squares);
+        let fits = tails.iter().map(|&tail| self.fit_mixture(&bands, tail, floor));
         fits.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |fit| fit.1)
     }
 
     /// The mixture's negative log likelihood, and its number of outliers.
-    fn fit_mixture(&self, tail: usize, floor: f64) -> (f64, usize) {
+    fn fit_mixture(&self, bands: &[(usize, f64)], tail: usize, floor: f64) -> (f64, usize) {
         let (rows, width, freedom) = (self.squares.len(), self.width as f64, tail as f64);
         let log_beta =
             log_gamma_of_half(self.width) + log_gamma_of_half(tail) - log_gamma_of_half(self.width + tail);
@@ -70,32 +74,47 @@ impl Errors {
             let log_range = |least: f64| (1.0 + (self.squares[0] / least).max(1.0).ln() / 2.0).ln();
             // Outliers spread evenly over their own orders of magnitude, which could have been any.
             let for_range = log_range(scale);
-            let mut saved = 0.0;
+            let (mut saved, mut before, mut outlying_bands) = (0.0, 0, 0);
             (count, cost) = (0, 0.0);
             // One row in twenty is larger than this by chance, so no smaller one is worth weighing.
             let ordinary = (width.sqrt() + 1.0).powi(2) * scale;
-            let suspects = self.squares[..(rows - 1) / 2].iter().take_while(|&&square| square > ordinary);
-            for (before, &square) in suspects.enumerate() {
-                let places = ((rows - before) as f64 / (before + 1) as f64).ln();
-                saved += as_noise(square) - (width / 2.0 * square.ln() + places);
-                let total = for_range + (before + 1) as f64 * log_range(square) - saved;
+            for (band, &(size, square)) in bands.iter().enumerate() {
+                if square <= ordinary || before + size > (rows - 1) / 2 {
+                    break;
+                }
+                let middle = before as f64 + (size - 1) as f64 / 2.0;
+                let places = ((rows as f64 - middle) / (middle + 1.0)).ln();
+                saved += size as f64 * (as_noise(square) - (width / 2.0 * square.ln() + places));
+                before += size;
+                let total = for_range + before as f64 * log_range(square) - saved;
                 if total < cost {
-                    (count, cost) = (before + 1, total);
+                    (count, cost, outlying_bands) = (before, total, band + 1);
                 }
             }
             if round == FITTING_ROUNDS {
-                cost += self.squares.iter().map(|&square| as_noise(square)).sum::<f64>();
+                cost += bands.iter().map(|&(size, square)| size as f64 * as_noise(square)).sum::<f64>();
                 break;
             }
             let (mut weighted, mut weights) = (0.0, 0.0);
-            for square in &self.squares[count..] {
-                let weight = (freedom + square / scale).recip();
+            for &(size, square) in &bands[outlying_bands..] {
+                let weight = size as f64 / (freedom + square / scale);
                 (weighted, weights) = (weighted + weight * square, weights + weight);
             }
             scale = (weighted / (weights * width)).max(floor);
         }
         (cost, count)
     }
+}
+
+/// Falling `squares` as (how many, the middle one), in bands of nearly the same size. None spans a gap.
+fn bands(mut squares: &[f64]) -> Vec<(usize, f64)> {
+    let mut bands = Vec::new();
+    while let Some(first) = squares.first() {
+        let rows = squares.partition_point(|square| square * BAND >= *first).max(1);
+        bands.push((rows, squares[rows / 2]));
+        squares = &squares[rows..];
+    }
+    bands
 }
 
 /// How many of these squared sizes stand out from the rest, whatever its tail, and how many of those by a clear gap.

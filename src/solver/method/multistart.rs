@@ -9,7 +9,7 @@ use super::algorithm::Step;
 use super::paper;
 use super::start;
 use crate::solver::model::data::{Data, Outcome, Point, Setting};
-use crate::solver::model::entries::sizes;
+use crate::solver::model::entries::{is_zero, sizes};
 use crate::solver::model::ratio::Denominator;
 use crate::solver::report::monitor::{Monitor, Phase, Report};
 use crate::solver::{Method, Options, Termination};
@@ -115,6 +115,14 @@ impl Search<'_, '_> {
                 }
                 return outcome;
             }
+        }
+        let is_lasso =
+            setting.denominator == Denominator::One && setting.mu == 0 && data.free_columns.is_empty();
+        if is_lasso && options.method == Method::Accelerated && !is_zero(&data.b) {
+            // It is convex, so no start is worth a pass over A.
+            let outcome = self.descend(data.origin(), 0.0);
+            let is_silent = is_zero(&outcome.point.x) && start::cold(data, setting).is_none();
+            return if is_silent { start::no_signal(data, setting) } else { outcome };
         }
         match start::cold(data, setting) {
             Some(cold) if options.method == Method::Paper => self.descend(cold, 0.0),

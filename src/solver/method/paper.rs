@@ -100,7 +100,7 @@ impl<'a> State<'a> {
         if let Some(dense) = fused {
             let (weigh, outputs) =
                 (|j, dot| coordinate(j, dot) * scales[j], (&mut *self.dots, &mut *self.trial));
-            dense.sweep(self.loss.kept(), weigh, outputs, &mut self.partial_sums, design.threads);
+            dense.sweep(self.loss.kept(), weigh, outputs, &mut self.partial_sums, design.passes() % 2 == 1);
             design.count_pass();
         } else if self.dots_are_stale {
             design.adjoint(self.loss.kept(), &mut self.dots);

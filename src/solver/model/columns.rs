@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::order::median;
 use crate::linalg::kernels::{max_abs, norm};
-use crate::linalg::{Dense, Matrix, Operator, Sparse, SparseColumns, Storage};
+use crate::linalg::{Dense, Matrix, Operator, ShortColumns, Sparse, SparseColumns, Storage};
 
 /// An operator with at most this many rows or columns has its norms measured exactly, when they matter.
 const EXACT_PROBES: usize = 4096;
@@ -60,21 +60,23 @@ pub(crate) fn norms(
     precise: bool,
     interrupted: Interrupted<'_>,
 ) -> Vec<f64> {
-    match a.storage() {
+    match (a.storage(), ShortColumns::of(a)) {
         // `centred` has already taken the means out of a dense matrix.
-        Storage::Dense(dense) => (0..a.cols()).map(|j| norm(dense.column(j))).collect(),
-        Storage::Sparse(sparse) => (0..a.cols())
-            .map(|j| {
-                let values = sparse.column(j).1;
+        (Storage::Dense(dense), _) => dense.norms(),
+        (_, Some(short)) => {
+            let mut norms = vec![0.0; a.cols()];
+            short.measure_each(&mut norms, |j| {
+                let values = short.column(j).values();
                 let plain = norm(values);
                 if !centred || plain == 0.0 {
                     return plain;
                 }
                 let share = values.iter().map(|v| v / plain).sum::<f64>().powi(2) / a.rows() as f64;
                 plain * (1.0 - share).max(0.0).sqrt()
-            })
-            .collect(),
-        Storage::Implicit => implicit_norms(a, centred, precise, interrupted),
+            });
+            norms
+        }
+        _ => implicit_norms(a, centred, precise, interrupted),
     }
 }
 

@@ -11,10 +11,9 @@ use super::loss::Loss;
 use super::order::{median, ranked};
 use super::ratio::{Denominator, Ratio, entry_gain};
 use super::weights::Weights;
-use crate::linalg::kernels::norm;
-use crate::linalg::kernels::vectorised;
+use crate::linalg::kernels::{max_abs, norm, vectorised};
 use crate::linalg::with_zero_imag;
-use crate::solver::{InvalidProblem, Method, Options, Problem, Termination};
+use crate::solver::{Bound, InvalidProblem, Method, Options, Problem, Termination};
 
 /// Outliers are capped here, which keeps them outliers and their squares finite.
 const CEILING: f64 = 1e100;
@@ -121,17 +120,22 @@ impl Data {
             standardize: problem.leaves_scaling_open() || model.standardize && !model.choose_standardize,
             penalty,
             screen: options.method == Method::Accelerated,
-            threads: options.threads.max(1),
         };
         let design = Design::new(a, treatment, interrupted)?;
 
-        let bounds = |j: usize| bounds_of(problem, j / entry_width);
-        let forced = |j: usize| 0.0_f64.clamp(bounds(j).0, bounds(j).1).abs() / design.scales[j];
-        let unit =
-            power_of_two((0..design.cols()).map(forced).fold(inlier_size(&b, row_width, model.mu), f64::max));
+        let (mut lower, mut upper) = coordinate_bounds(problem, design.cols(), entry_width);
+        let mut largest = inlier_size(&b, row_width, model.mu);
+        for ((&lower, &upper), scale) in lower.iter().zip(&upper).zip(&design.scales) {
+            if lower > 0.0 || upper < 0.0 {
+                largest = largest.max(lower.max(-upper) / scale);
+            }
+        }
+        let unit = power_of_two(largest);
         b.iter_mut().for_each(|b| *b = (*b / unit).clamp(-CEILING, CEILING));
-        let (lower, upper) = (Vec::new(), Vec::new());
-        let mut data = Self {
+        for bounds in [&mut lower, &mut upper] {
+            bounds.iter_mut().zip(&design.scales).for_each(|(bound, scale)| *bound = *bound / scale / unit);
+        }
+        Ok(Self {
             design,
             b,
             row_width,
@@ -143,11 +147,7 @@ impl Data {
             offsets,
             intercept_columns,
             weights,
-        };
-        (data.lower, data.upper) = (0..data.design.cols())
-            .map(|j| (data.inward(j, bounds(j).0), data.inward(j, bounds(j).1)))
-            .unzip();
-        Ok(data)
+        })
     }
 
     /// The same problem with its columns standardized, or not.
@@ -306,12 +306,16 @@ pub(crate) fn measurements(problem: &Problem) -> Vec<f64> {
     if problem.layout == problem.residual_layout() { b } else { with_zero_imag(&b) }
 }
 
-/// The bounds on an entry. An intercept's columns have none.
-pub(crate) fn bounds_of(problem: &Problem, entry: usize) -> (f64, f64) {
-    if problem.model.intercept && entry >= problem.a.cols() {
-        return (f64::NEG_INFINITY, f64::INFINITY);
+/// The lower and the upper bounds on this many coordinates, in the caller's units. An intercept has none.
+pub(crate) fn coordinate_bounds(problem: &Problem, count: usize, width: usize) -> (Vec<f64>, Vec<f64>) {
+    let (mut lower, mut upper) = (vec![f64::NEG_INFINITY; count], vec![f64::INFINITY; count]);
+    for (bounds, given) in [(&mut lower, &problem.lower), (&mut upper, &problem.upper)] {
+        match given {
+            Bound::All(value) => bounds[..problem.a.cols() * width].fill(*value),
+            Bound::Each(values) => bounds.chunks_mut(width).zip(values).for_each(|(entry, &v)| entry.fill(v)),
+        }
     }
-    (problem.lower.at(entry), problem.upper.at(entry))
+    (lower, upper)
 }
 
 /// Subtracts the median of each part of a row, and returns those medians.
@@ -326,6 +330,9 @@ fn inlier_size(b: &[f64], width: usize, mu: Option<usize>) -> f64 {
     // In the caller's units a row's squares may overflow, and its largest part serves as well as its norm.
     let magnitudes = b.chunks_exact(width).map(|row| row.iter().fold(0.0, |peak, b| b.abs().max(peak)));
     let rows = magnitudes.len();
-    let size = ranked(magnitudes.clone(), rows - 1 - mu.unwrap_or(rows / 4));
+    let size = match mu.unwrap_or(rows / 4) {
+        0 => max_abs(b),
+        outliers => ranked(magnitudes.clone(), rows - 1 - outliers),
+    };
     if size > 0.0 { size } else { median(magnitudes.filter(|&b| b > 0.0)) }
 }

@@ -5,9 +5,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::columns::{self, Interrupted};
-use super::entries::inner;
-use crate::linalg::kernels::dot;
-use crate::linalg::{Dense, Expanded, Layout, Matrix, Sketch, Storage};
+use super::entries::sizes;
+use crate::linalg::kernels::{dot, sum_over};
+use crate::linalg::parallel::in_pieces;
+use crate::linalg::{Dense, Expanded, Layout, Matrix, ShortColumns, Sketch, Storage};
 use crate::solver::InvalidProblem;
 use crate::solver::validate::invalid;
 
@@ -38,7 +39,6 @@ pub(crate) struct Design {
     plain_norms: Rc<[f64]>,
     penalty: Rc<[f64]>,
     sketched: bool,
-    pub threads: usize,
     narrowest: OnceCell<f64>,
     /// Shared between the scalings of one matrix.
     passes: Rc<Cell<usize>>,
@@ -66,7 +66,6 @@ pub(crate) struct Treatment {
     pub penalty: Vec<f64>,
     /// Whether screening may be approximate.
     pub screen: bool,
-    pub threads: usize,
 }
 
 /// The largest power of two that is at most `value`, within a range whose inverses are finite; 1 for 0.
@@ -115,14 +114,14 @@ impl Design {
         treatment: Treatment,
         interrupted: Interrupted<'_>,
     ) -> Result<Self, InvalidProblem> {
-        let Treatment { x_layout, complex_rows, centred, kept_means, standardize, penalty, screen, threads } =
+        let Treatment { x_layout, complex_rows, centred, kept_means, standardize, penalty, screen } =
             treatment;
         let row_width = Layout { complex: complex_rows, ..x_layout }.width();
         let expanded = (row_width > 1).then(|| Arc::new(Expanded::new(&a, x_layout, complex_rows)));
         let base = expanded.as_ref().map_or(&a, |expanded| expanded.base());
         let sketch = match base.storage() {
             Storage::Dense(dense) if screen && base.rows() >= 64 && dense.values().len() >= SKETCH_FROM => {
-                Some(dense.sketch(threads))
+                Some(dense.sketch())
             }
             _ => None,
         };
@@ -151,7 +150,6 @@ impl Design {
             standardized: false,
             plain_norms: norms.into(),
             penalty: penalty.into(),
-            threads,
             narrowest: OnceCell::new(),
             passes: Rc::new(Cell::new(1)),
             buffers: Rc::new(buffers),
@@ -219,9 +217,8 @@ impl Design {
             let sample = (0..self.cols()).step_by(self.cols().div_ceil(WIDTH_SAMPLE));
             let widths = sample.map(|j| {
                 self.combine(&[j], &[1.0], &mut column);
-                let squares: Vec<f64> =
-                    column.chunks_exact(self.row_width).map(|row| inner(row, row)).collect();
-                squares.iter().sum::<f64>().powi(2) / dot(&squares, &squares)
+                let sizes: Vec<f64> = sizes(&column, self.row_width).collect();
+                dot(&sizes, &sizes).powi(2) / sum_over([&sizes], |[size]| size.powi(4))
             });
             widths.fold(f64::INFINITY, f64::min)
         })
@@ -232,7 +229,16 @@ impl Design {
         self.a.apply_listed(&[(j, self.scales[j])], (self.rows() / NARROW.0).min(NARROW.1))
     }
 
+    /// The unscaled columns, if they touch few rows and both widths are 1.
+    pub fn short_columns(&self) -> Option<ShortColumns<'_>> {
+        ShortColumns::of(&*self.a)
+    }
+
     pub fn has_cheap_columns(&self) -> bool {
+        self.is_stored() || self.short_columns().is_some()
+    }
+
+    fn is_stored(&self) -> bool {
         !matches!(self.base().storage(), Storage::Implicit)
     }
 
@@ -240,50 +246,68 @@ impl Design {
     pub fn cost(&self, columns: usize) -> f64 {
         let (rows, cols) = (self.rows() as f64, self.cols() as f64);
         let base = self.base();
-        match base.storage() {
-            Storage::Dense(_) => base.rows() as f64 * columns as f64,
-            Storage::Sparse(sparse) => {
-                SPARSE_COST * sparse.values.len() as f64 * columns as f64 / base.cols() as f64
-            }
-            Storage::Implicit => IMPLICIT_COST * (rows + cols) + (self.a.bytes() / size_of::<f64>()) as f64,
+        match ShortColumns::of(&**base).filter(|_| self.has_cheap_columns()) {
+            Some(short) => SPARSE_COST * short.typical_length() * columns as f64,
+            None if self.is_stored() => base.rows() as f64 * columns as f64,
+            None => IMPLICIT_COST * (rows + cols) + (self.a.bytes() / size_of::<f64>()) as f64,
         }
     }
 
     fn sketch(&self) -> Option<&Sketch> {
         match self.base().storage() {
-            Storage::Dense(dense) if self.sketched => Some(dense.sketch(self.threads)),
+            Storage::Dense(dense) if self.sketched => Some(dense.sketch()),
             _ => None,
         }
     }
 
     /// The expansion of a stored matrix, whose columns are reached by whole entries.
     fn stored_expansion(&self) -> Option<&Expanded> {
-        self.expanded.as_deref().filter(|_| self.has_cheap_columns())
+        self.expanded.as_deref().filter(|_| self.is_stored())
     }
 
     /// Overwrites `out` with the dot products of `r` and the listed columns.
     pub fn dots(&self, columns: &[usize], r: &[f64], out: &mut [f64]) {
-        match (self.a.storage(), self.stored_expansion()) {
-            (Storage::Dense(dense), _) => dense.dots(columns, r, out, self.threads),
-            (Storage::Sparse(sparse), _) => {
-                out.iter_mut().zip(columns).for_each(|(out, &j)| *out = sparse.dot(j, r))
-            }
-            (_, Some(expanded)) => {
+        match (self.dense(), self.short_columns(), self.stored_expansion()) {
+            (Some(dense), ..) => dense.dots(columns, r, out),
+            (_, Some(short), _) => short.measure_each(out, |place| short.column(columns[place]).dot(r)),
+            (.., Some(expanded)) => {
                 let Buffers { weights: all, scratch, entries, .. } = &mut *self.buffers.borrow_mut();
                 let places = places_in_entries(columns, expanded.entry_width(), entries);
                 all.resize(entries.len() * expanded.entry_width(), 0.0);
-                expanded.dots(entries, r, all, scratch, self.threads);
+                expanded.dots(entries, r, all, scratch);
                 out.iter_mut().zip(places).for_each(|(out, place)| *out = all[place]);
             }
-            (Storage::Implicit, None) => {
+            _ => {
                 let Buffers { weights: all, scratch, .. } = &mut *self.buffers.borrow_mut();
                 all.resize(self.cols(), 0.0);
                 self.a.adjoint(r, all, scratch);
                 self.count_pass();
-                out.iter_mut().zip(columns).for_each(|(out, &j)| *out = all[j]);
+                let scales = &self.scales;
+                return in_pieces(out, &|first, out| {
+                    out.iter_mut().zip(&columns[first..]).for_each(|(out, &j)| *out = all[j] * scales[j]);
+                });
             }
         }
-        out.iter_mut().zip(columns).for_each(|(out, &j)| *out *= self.scales[j]);
+        self.scale_listed(columns, out);
+    }
+
+    /// Like [`Self::dots`], as accurate as screening is.
+    pub fn rough_dots(&self, columns: &[usize], r: &[f64], out: &mut [f64]) {
+        let Some(sketch) = self.sketch().filter(|_| self.expanded.is_none()) else {
+            return self.dots(columns, r, out);
+        };
+        sketch.dots(|place| columns[place], r, out, &mut self.buffers.borrow_mut().rounded);
+        self.scale_listed(columns, out);
+    }
+
+    /// An error that [`Self::rough_dots`] seldom exceeds with these columns, for an r of norm 1.
+    pub fn roughness(&self, columns: &[usize]) -> f64 {
+        let error = self.error(1.0);
+        columns.iter().map(|&j| error(j)).fold(0.0, f64::max)
+    }
+
+    fn scale_listed(&self, columns: &[usize], values: &mut [f64]) {
+        values.iter_mut().zip(columns).for_each(|(value, &j)| *value *= self.scales[j]);
     }
 
     /// Overwrites `out` with the weighted sum of the listed columns.
@@ -291,22 +315,22 @@ impl Design {
         let Buffers { weights: scaled, scratch, entries, .. } = &mut *self.buffers.borrow_mut();
         let terms = columns.iter().zip(weights).map(|(&j, weight)| (j, weight * self.scales[j]));
         scaled.clear();
-        match (self.a.storage(), self.stored_expansion()) {
-            (Storage::Dense(dense), _) => {
+        match (self.dense(), self.short_columns(), self.stored_expansion()) {
+            (Some(dense), ..) => {
                 scaled.extend(terms.map(|(_, weight)| weight));
-                dense.combine(columns, scaled, out, self.threads);
+                dense.combine(columns, scaled, out);
             }
-            (Storage::Sparse(sparse), _) => {
+            (_, Some(short), _) => {
                 out.fill(0.0);
-                terms.for_each(|(j, weight)| sparse.add(j, weight, out));
+                terms.for_each(|(j, weight)| short.column(j).add(weight, out));
             }
-            (_, Some(expanded)) => {
+            (.., Some(expanded)) => {
                 let places = places_in_entries(columns, expanded.entry_width(), entries);
                 scaled.resize(entries.len() * expanded.entry_width(), 0.0);
                 terms.zip(places).for_each(|((_, weight), place)| scaled[place] = weight);
-                expanded.combine(entries, scaled, out, scratch, self.threads);
+                expanded.combine(entries, scaled, out, scratch);
             }
-            (Storage::Implicit, None) => {
+            _ => {
                 scaled.resize(self.cols(), 0.0);
                 terms.for_each(|(j, weight)| scaled[j] = weight);
                 self.a.apply(scaled, out, scratch);
@@ -336,7 +360,7 @@ impl Design {
         let Buffers { scratch, rounded, .. } = &mut *self.buffers.borrow_mut();
         let mut slack = 0.0_f64;
         let mut product = |r: &[f64], out: &mut [f64], _: &mut [f64]| {
-            slack = slack.max(sketch.adjoint(r, out, rounded, self.threads));
+            slack = slack.max(sketch.adjoint(r, out, rounded));
         };
         match &self.expanded {
             Some(expanded) => expanded.adjoint_by((r, out, scratch), product),

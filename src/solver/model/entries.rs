@@ -46,7 +46,9 @@ pub(crate) fn largest_size(v: &[f64], width: usize) -> f64 {
 
 /// The indices of the entries that are not 0.
 pub(crate) fn support(x: &[f64], width: usize) -> impl Iterator<Item = usize> {
-    x.chunks_exact(width).enumerate().filter(|(_, entry)| !is_zero(entry)).map(|(j, _)| j)
+    let mut latest = usize::MAX;
+    let nonzeros = x.iter().enumerate().filter(|&(_, &value)| value != 0.0);
+    nonzeros.map(move |(i, _)| i / width).filter(move |&j| std::mem::replace(&mut latest, j) != j)
 }
 
 #[inline(always)]

@@ -2,7 +2,7 @@
 
 use super::entries::{largest_size, size, sizes, span};
 use super::order::{Largest, median};
-use crate::linalg::kernels::{axpy, dot, vectorised};
+use crate::linalg::kernels::{axpy, dot, sum_over, vectorised};
 
 /// Each round lowers the loss, so a limit only guards against a cycle of ties.
 const MAX_CENTRING_ROUNDS: usize = 100;
@@ -158,6 +158,19 @@ impl<'a> Loss<'a> {
         self.b.len() / self.width - self.held_out.len() - self.mu
     }
 
+    pub fn weights(&self) -> &[f64] {
+        &self.weights
+    }
+
+    /// The sum of the weights, if there is an intercept.
+    pub fn total_weight(&self) -> f64 {
+        self.total_weight
+    }
+
+    pub fn counts_every_row(&self) -> bool {
+        self.mu == 0 && self.held_out.is_empty() && !self.is_huber()
+    }
+
     /// What the intercept absorbs of `v`.
     fn mean(&self, v: &[f64]) -> f64 {
         if self.intercept.is_some() { dot(v, &self.weights) / self.total_weight } else { 0.0 }
@@ -177,9 +190,9 @@ impl<'a> Loss<'a> {
     }
 
     /// An upper bound on the loss's second derivative along a step that changes A·x by `v`.
-    pub fn curvature(&self, v: &[f64], scratch: &mut [f64]) -> f64 {
-        self.project(v, scratch);
-        if self.is_huber() { dot(scratch, v).max(0.0) } else { dot(scratch, scratch) }
+    pub fn curvature(&self, v: &[f64]) -> f64 {
+        let mean = self.mean(v);
+        sum_over([v, &self.weights], |[v, weight]| (v - mean) * weight * (v - mean))
     }
 
     /// dist²(Ax − b, S_mu), unless the loss is Huber's.

@@ -2,7 +2,7 @@
 
 use super::entries::{by_width, inner, is_zero, size, sizes, span};
 use super::order::Largest;
-use crate::linalg::kernels::{dot, norm};
+use crate::linalg::kernels::{dot, norm, sum_over};
 use crate::solver::ModelKind;
 
 /// The denominator g.
@@ -98,12 +98,14 @@ impl Ratio {
     }
 
     pub fn update(&mut self, x: &[f64]) {
-        self.y.clear();
+        if self.denominator != Denominator::One {
+            self.y.clear();
+        }
         self.y.resize(x.len(), 0.0);
         if !self.is_scalar() {
             return self.update_entries(x);
         }
-        self.f = x.iter().map(|x| x.abs()).sum();
+        self.f = sum_over([x], |[x]| x.abs());
         self.nonzeros = count_nonzeros(x);
         self.g = match self.denominator {
             Denominator::One => 1.0,
@@ -132,7 +134,7 @@ impl Ratio {
             |width| self.sizes.extend(sizes(x, width)),
         );
         self.sizes.iter_mut().zip(&self.free).filter(|(_, free)| **free).for_each(|(size, _)| *size = 0.0);
-        self.f = self.sizes.iter().sum();
+        self.f = sum_over([&self.sizes], |[size]| size);
         self.nonzeros = count_nonzeros(&self.sizes);
         self.g = match self.denominator {
             Denominator::One => 1.0,
@@ -194,14 +196,14 @@ impl Ratio {
 
     /// The change in f, and a lower bound on that in g.
     fn scalar_changes(&self, x: &[f64], new: &[f64]) -> (f64, f64) {
-        let sum = |term: fn(f64, f64, f64) -> f64| -> f64 {
-            x.iter().zip(new).zip(&self.y).map(|((&x, &new), &y)| term(x, new, y)).sum()
-        };
         let dg = match self.denominator {
-            Denominator::Euclidean => sum(|x, new, _| (new - x) * (new + x)) / (self.g + norm(new)),
-            _ => sum(|x, new, y| (new - x) * y),
+            Denominator::One => 0.0,
+            Denominator::Euclidean => {
+                sum_over([x, new], |[x, new]| (new - x) * (new + x)) / (self.g + norm(new))
+            }
+            Denominator::Largest(_) => sum_over([x, new, &self.y], |[x, new, y]| (new - x) * y),
         };
-        (sum(|x, new, _| new.abs() - x.abs()), dg)
+        (sum_over([x, new], |[x, new]| new.abs() - x.abs()), dg)
     }
 
     fn entry_changes(&self, x: &[f64], new: &[f64]) -> (f64, f64) {
@@ -233,7 +235,7 @@ impl Ratio {
         // `turning` is what the norms of wide entries add, by curving across their own directions.
         let (mut df, mut squares, mut turning) = (0.0, 0.0, 0.0);
         if self.is_scalar() {
-            df = x.iter().zip(d).map(|(&x, d)| if x == 0.0 { d.abs() } else { d * x.signum() }).sum();
+            df = sum_over([x, d], |[x, d]| if x == 0.0 { d.abs() } else { d * 1.0_f64.copysign(x) });
             squares = dot(d, d);
         } else {
             by_width(
@@ -289,7 +291,7 @@ impl Ratio {
 }
 
 pub(crate) fn count_nonzeros(x: &[f64]) -> usize {
-    x.iter().filter(|&&x| x != 0.0).count()
+    sum_over([x], |[x]| if x != 0.0 { 1.0 } else { 0.0 }) as usize
 }
 
 /// The prox of `threshold`·|x| on an interval.
@@ -326,7 +328,7 @@ pub(crate) fn unblocked(pull: f64, x: f64, lower: f64, upper: f64) -> f64 {
 pub(crate) fn violation(pull: f64, x: f64, lower: f64, upper: f64) -> f64 {
     let up = pull - if x < 0.0 { -1.0 } else { 1.0 };
     let down = pull - if x > 0.0 { 1.0 } else { -1.0 };
-    (if up > 0.0 && x < upper { up } else { 0.0 }) + (if down < 0.0 && x > lower { down } else { 0.0 })
+    (if (up > 0.0) & (x < upper) { up } else { 0.0 }) + (if (down < 0.0) & (x > lower) { down } else { 0.0 })
 }
 
 /// The interval in which |x| stays linear, for a coordinate that is moving along `direction`.

@@ -8,7 +8,7 @@ use crate::linalg::kernels::{dot, norm};
 use crate::linalg::{Expanded, Operator};
 use crate::solver::choose::Choice;
 use crate::solver::choose::refit::Refitted;
-use crate::solver::model::data::{Data, Outcome, Point, bounds_of, measurements};
+use crate::solver::model::data::{Data, Outcome, Point, coordinate_bounds, measurements};
 use crate::solver::model::entries::{span, support};
 use crate::solver::{Parameters, Problem, Solution, Termination};
 
@@ -101,8 +101,9 @@ fn norm_without(data: &Data, residual: &[f64], outliers: &[usize]) -> f64 {
 
 /// The caller's x and intercept. A coordinate on a bound comes back exactly on it.
 fn outward_x(problem: &Problem, data: &Data, point: &Point) -> (Vec<f64>, Option<Vec<f64>>) {
+    let (lower, upper) = coordinate_bounds(problem, point.x.len(), data.entry_width);
     let coordinate = |(j, &x): (usize, &f64)| {
-        let (lower, upper) = bounds_of(problem, j / data.entry_width);
+        let (lower, upper) = (lower[j], upper[j]);
         match x {
             0.0 => 0.0_f64.clamp(lower, upper),
             _ if x <= data.lower[j] => lower,

@@ -1,6 +1,8 @@
 //! What looks wrong with an answer, and what to change.
 
-use crate::linalg::kernels::{max_abs, norm};
+use std::f64::consts::PI;
+
+use crate::linalg::kernels::{max_abs, norm, sum_over};
 use crate::solver::choose::{Choice, count_outliers};
 use crate::solver::model::data::{Data, Outcome, Point, Setting};
 use crate::solver::model::entries::sizes;
@@ -113,15 +115,22 @@ fn about_mu(data: &Data, setting: &Setting<'_>, outcome: &Outcome) -> Option<War
     let stand_out = |sizes: &[f64]| {
         count_outliers(sizes.iter().filter(|&&size| size >= 0.0).map(|size| size * size).collect(), width)
     };
-    let largest =
-        |sizes: &[f64]| (0..sizes.len()).fold(0, |worst, i| if sizes[i] > sizes[worst] { i } else { worst });
+    let largest = |sizes: &[f64]| {
+        sizes
+            .iter()
+            .zip(0..)
+            .fold((-1.0, 0), |worst, (&size, i)| if size > worst.0 { (size, i) } else { worst })
+            .1
+    };
     let (residual, rows) = (kept(&outcome.residual), data.measurements() - setting.mu);
-    let mean = residual.iter().map(|size| size.max(0.0)).sum::<f64>() / rows as f64;
+    let mean = sum_over([&residual], |[size]| size.max(0.0)) / rows as f64;
+    // Among many rows, normal noise alone reaches that far.
+    let gross = GROSS.max((PI * (rows as f64).ln()).sqrt() + 0.5) * mean;
     // Shrinkage alone leaves up to this much under a narrow column.
     let shrinkage =
         || (setting.lambda * data.ratio_at(setting.denominator, x).g * max_abs(&data.design.norms)).recip();
     let in_residual = Some(largest(&residual))
-        .filter(|&i| residual[i] > GROSS * mean && residual[i] > shrinkage() && stand_out(&residual).0 > 0);
+        .filter(|&i| residual[i] > gross && residual[i] > shrinkage() && stand_out(&residual).0 > 0);
     let in_b = || {
         let b = (2 * data.nonzeros(x) > rows).then(|| kept(&data.b))?;
         Some(largest(&b)).filter(|&i| b[i] > GROSS * median(b.iter().copied()) && stand_out(&b).1 > 0)

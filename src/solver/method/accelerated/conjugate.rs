@@ -35,7 +35,6 @@ impl Conjugate {
             vector.clear();
             vector.resize(set.x.len(), 0.0);
         }
-        self.product.resize(set.change.len(), 0.0);
         self.previous_size = 0.0;
     }
 
@@ -94,7 +93,7 @@ impl Conjugate {
     fn search(&mut self, set: &mut WorkingSet<'_>) -> Option<Step> {
         let slope = Some(self.choose_direction(set)).filter(|&slope| slope > 0.0)?;
         set.data.design.combine(&set.columns, &self.direction, &mut set.change);
-        self.product.copy_from_slice(&set.change);
+        self.product.clone_from(&set.change);
         let loss_curvature = set.loss_curvature();
         let curvature =
             (loss_curvature + set.ratio.curvature(&set.x, &self.direction)).max(loss_curvature / 4.0);

@@ -52,7 +52,8 @@ fn huber_continuation(data: &Data, setting: &Setting<'_>, point: Point, monitor:
         descent.screen();
         let largest = descent.largest_gain();
         descent.set.lambda = descent.next_lambda(largest).min(target);
-        let outside = descent.choose_working_set(largest);
+        let outside = descent.violation_outside(largest);
+        descent.choose_working_set(largest, 0.0);
         // One outlier that pulls no harder than this cannot bring in a column by itself.
         descent.set.loss.cap_like_huber((descent.set.lambda * widest).recip());
         descent.set.correlate();

@@ -4,9 +4,12 @@
 //! want to join them. It ends only when the KKT check (3.17) holds on every column, in full precision.
 
 mod conjugate;
+mod coordinate;
 mod exchange;
+mod gram;
 mod huber_start;
 mod inner;
+mod momentum;
 mod newton;
 mod screening;
 mod set;
@@ -95,6 +98,10 @@ struct Descent<'a> {
     /// Aᵀ times the kept residual, within the errors that `slack` gives.
     correlations: Vec<f64>,
     slack: f64,
+    /// With short columns: the kept residual at the latest screening, and how far it has come since the latest
+    /// that took every column.
+    screened: Vec<f64>,
+    drift: f64,
     /// For each zero that may enter, how fast that would lower the loss.
     gains: Vec<f64>,
     entrants: Largest,
@@ -111,6 +118,8 @@ impl<'a> Descent<'a> {
             gains: vec![0.0; data.entries()],
             x: start.x,
             slack: 0.0,
+            screened: Vec::new(),
+            drift: 0.0,
             entrants: Largest::default(),
             stationarity: None,
         }
@@ -121,17 +130,27 @@ impl<'a> Descent<'a> {
         let mut inner = Inner::new(goal.max_iter);
         inner.max_size = goal.max_size;
         let (mut idle_rounds, mut watched_size) = (0, 1e3 * self.set.ratio.f.max(1.0));
-        let mut lowest_checked = f64::INFINITY;
+        let (mut lowest_checked, mut may_be_rough) = (f64::INFINITY, true);
         self.screen();
+        if self.set.lambda < self.setting.lambda
+            && !self.set.data.design.has_cheap_columns()
+            && let Some(limit) = self.approach(&mut inner, monitor)
+        {
+            return limit;
+        }
         loop {
             let largest = self.largest_gain();
-            let next = self.next_lambda(largest);
-            self.set.lambda = if NEAR * next < self.setting.lambda { next } else { self.setting.lambda };
-            let outside = self.choose_working_set(largest);
+            self.raise_lambda(self.next_lambda(largest));
+            let outside = self.violation_outside(largest);
             let last_stage = self.set.lambda == self.setting.lambda;
             let is_tight = last_stage && outside <= SETTLED.max(goal.stationarity);
-            let loose = Accuracy::loose(&self.set, outside);
-            let exit = inner.solve(&mut self.set, if is_tight { tight } else { loose }, monitor);
+            let accuracy = if is_tight { tight } else { Accuracy::loose(&self.set, outside) };
+            self.choose_working_set(
+                largest,
+                if may_be_rough && !is_tight { accuracy.violation / 2.0 } else { 0.0 },
+            );
+            let exit = inner.solve(&mut self.set, accuracy, monitor);
+            may_be_rough &= exit != Exit::Stuck;
             let moved = self.distance_moved();
             self.set.store(&mut self.x);
             if let Exit::Limit(limit) = exit {
@@ -175,7 +194,7 @@ impl<'a> Descent<'a> {
         if !paid || self.largest_gain() < self.gain_to_displace() {
             return false;
         }
-        self.choose_working_set(self.largest_gain());
+        self.choose_working_set(self.largest_gain(), 0.0);
         exchange::promise(&self.set) > worthwhile
     }
 

@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use super::gram::Gram;
 use super::set::WorkingSet;
 use super::smooth_norms::SmoothNorms;
 use crate::linalg::Cholesky;
@@ -19,7 +20,6 @@ const DAMPING: f64 = 1e-2;
 const RIDGE: f64 = 1e-14;
 /// The model is solved until its violations are this share of those that it started with.
 const ACCURACY: f64 = 1e-6;
-const BACKTRACKS: usize = 30;
 
 /// The most coordinates that one step takes. Its matrices then need under half of a dense A's memory.
 pub(crate) fn newton_limit(rows: usize, cols: usize) -> usize {
@@ -37,39 +37,27 @@ fn residents(set: &WorkingSet<'_>) -> usize {
 }
 
 /// How many conjugate steps cost as much as one of these. Infinite where it cannot be taken.
-pub(super) fn price(set: &WorkingSet<'_>) -> f64 {
+pub(super) fn price(set: &WorkingSet<'_>, gram: &Gram) -> f64 {
     let (design, size) = (&set.data.design, (residents(set) + entrants(set)) * set.ratio.width);
     if size > newton_limit(design.rows(), design.cols()) {
         return f64::INFINITY;
     }
     let rows = design.rows() as f64;
-    let gram = size as f64 * (design.cost(1) + design.cost(size / 2) + 4.0 * rows);
-    (gram + (size as f64).powi(3))
+    (gram.cost(set, size, entrants(set) * set.ratio.width) + (size as f64).powi(3))
         / (2.0 * design.cost(set.x.len()) + 12.0 * rows + 60.0 * set.x.len() as f64)
 }
 
 /// `None` where it finds no descent, or is interrupted.
-pub(super) fn step(set: &mut WorkingSet<'_>, monitor: &mut Monitor<'_>) -> Option<Step> {
-    let mut model = Model::new(set, monitor)?;
+pub(super) fn step(set: &mut WorkingSet<'_>, gram: &mut Gram, monitor: &mut Monitor<'_>) -> Option<Step> {
+    let mut model = Model::new(set, gram, monitor)?;
     model.minimize(ACCURACY * set.worst(), monitor);
 
-    let mut direction = vec![0.0; set.x.len()];
-    model.members.iter().zip(&model.z).for_each(|(&i, z)| direction[i] = z - set.x[i]);
+    let mut target = set.x.clone();
+    model.members.iter().zip(&model.z).for_each(|(&i, &z)| target[i] = z);
+    let direction: Vec<f64> = target.iter().zip(&set.x).map(|(z, x)| z - x).collect();
     set.data.design.combine(&set.columns, &direction, &mut set.change);
-    let mut length = 1.0;
-    for _ in 0..BACKTRACKS {
-        set.trial.copy_from_slice(&set.x);
-        for (&i, &z) in model.members.iter().zip(&model.z) {
-            // Measured from the far end, so that a full step lands exactly on 0 or a bound.
-            set.trial[i] = (z - (1.0 - length) * direction[i]).max(set.lower[i]).min(set.upper[i]);
-        }
-        if let Some(relative) = set.try_trial() {
-            return Some(Step { relative, size: length });
-        }
-        length /= 2.0;
-        set.change.iter_mut().for_each(|change| *change /= 2.0);
-    }
-    None
+    gram.check(set, &target);
+    set.step_towards(&target)
 }
 
 /// A convex model of g·F: ‖z‖₁ and a quadratic, in the box.
@@ -90,12 +78,10 @@ struct Model {
 }
 
 impl Model {
-    fn new(set: &WorkingSet<'_>, monitor: &mut Monitor<'_>) -> Option<Self> {
-        let (design, weight) = (&set.data.design, set.ratio.g * set.lambda);
-        let pull = |i: usize| set.ratio.value() * set.ratio.y[i] - weight * set.dots[i];
+    fn new(set: &WorkingSet<'_>, gram: &mut Gram, monitor: &mut Monitor<'_>) -> Option<Self> {
         let width = set.ratio.width;
         let is_resident = |&j: &usize| set.ratio.is_free(j) || size(&set.x[span(j, width)]) > 0.0;
-        let strength = |j: usize| span(j, width).map(|i| pull(i).powi(2)).sum::<f64>().sqrt();
+        let strength = |j: usize| span(j, width).map(|i| set.pull(i).powi(2)).sum::<f64>().sqrt();
         let (places, mut zeros) = (|| 0..set.entries.len(), Largest::default());
         zeros.choose(entrants(set), places().filter(|j| !is_resident(j)).map(|j| (strength(j), j)));
         let entries: Vec<usize> = places().filter(is_resident).chain(zeros.indices()).collect();
@@ -103,20 +89,12 @@ impl Model {
         let columns: Vec<usize> = members.iter().map(|&i| set.columns[i]).collect();
 
         let (size, damping) = (members.len(), DAMPING * set.ratio.g * set.ratio_stiffness());
-        let mut hessian = vec![0.0; size * size];
-        let (mut column, mut projected) = (vec![0.0; design.rows()], vec![0.0; design.rows()]);
-        for p in 0..size {
-            if monitor.interruption().is_some() {
-                return None;
-            }
-            design.combine(&columns[p..=p], &[weight], &mut column);
-            set.loss.project(&column, &mut projected);
-            design.dots(&columns[..=p], &projected, &mut hessian[p * size..][..=p]);
-            (0..p).for_each(|q| hessian[q * size + p] = hessian[p * size + q]);
-            let diagonal = &mut hessian[p * size + p];
+        let mut hessian = gram.of(set, &columns, set.ratio.g * set.lambda, monitor)?;
+        for diagonal in hessian.iter_mut().step_by(size + 1) {
+            *diagonal = diagonal.max(0.0);
             *diagonal += (RIDGE * *diagonal).max(damping).max(f64::MIN_POSITIVE);
         }
-        let mut pull: Vec<f64> = members.iter().map(|&i| pull(i)).collect();
+        let mut pull: Vec<f64> = members.iter().map(|&i| set.pull(i)).collect();
         let norms =
             (!set.ratio.is_scalar()).then(|| SmoothNorms::new(set, &entries, &mut hessian, &mut pull));
         let gather = |values: &[f64]| members.iter().map(|&i| values[i]).collect();

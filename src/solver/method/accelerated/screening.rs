@@ -2,21 +2,56 @@
 
 use super::exchange::ADVANTAGE;
 use super::{Descent, WorkingSet};
-use crate::linalg::kernels::max_abs;
+use crate::linalg::kernels::{max_abs, norm, sum_over};
 use crate::solver::model::entries::{is_zero, size, sizes, span};
+use crate::solver::model::ratio::Denominator;
 
 /// Each stage of the continuation admits the columns whose correlation is at least this share of the largest.
-const STAGE: f64 = 0.3;
+pub(super) const STAGE: f64 = 0.3;
 /// Columns this near to entering join the set too, which saves the round that would find them later.
 const NEARLY: f64 = 0.8;
 
 impl Descent<'_> {
     pub(super) fn screen(&mut self) {
-        self.slack = self.set.data.design.screen(self.set.loss.kept(), &mut self.correlations);
+        let design = &self.set.data.design;
+        if let Some(columns) = self.columns_in_doubt() {
+            self.make_exact(&columns);
+        } else {
+            (self.slack, self.drift) = (design.screen(self.set.loss.kept(), &mut self.correlations), 0.0);
+            self.find_gains();
+        }
+        if design.short_columns().is_some() {
+            self.set.loss.kept().clone_into(&mut self.screened);
+        }
+    }
+
+    /// The set, and the columns that the residual's drift could have brought near to entering, if they are few.
+    /// In the last stage no others matter, unless L1/S_K lets them in for less.
+    fn columns_in_doubt(&mut self) -> Option<Vec<usize>> {
+        let (data, near) = (self.set.data, NEARLY / (self.set.ratio.g * self.setting.lambda));
+        let is_plain = self.setting.denominator.k().is_none() && data.free_columns.is_empty();
+        if self.screened.is_empty() || self.set.lambda < self.setting.lambda || !is_plain {
+            return None;
+        }
+        self.drift +=
+            sum_over([&self.screened, self.set.loss.kept()], |[old, new]| (new - old).powi(2)).sqrt();
+        self.set.columns.iter().for_each(|&j| self.correlations[j] = f64::INFINITY);
+        let reaches =
+            self.correlations.iter().zip(&data.design.norms).map(|(c, norm)| c.abs() + self.drift * norm);
+        let most = self.correlations.len() / 3;
+        let columns: Vec<usize> =
+            reaches.zip(0..).filter(|&(reach, _)| reach >= near).map(|(_, j)| j).take(most).collect();
+        (columns.len() < most && self.drift.is_finite()).then_some(columns)
+    }
+
+    fn make_exact(&mut self, columns: &[usize]) {
+        let mut exact = vec![0.0; columns.len()];
+        self.set.data.design.dots(columns, self.set.loss.kept(), &mut exact);
+        columns.iter().zip(exact).for_each(|(&j, exact)| self.correlations[j] = exact);
         self.find_gains();
     }
 
-    fn find_gains(&mut self) {
+    pub(super) fn find_gains(&mut self) {
         self.set.data.find_gains(&self.x, &self.correlations, &mut self.gains);
     }
 
@@ -31,7 +66,10 @@ impl Descent<'_> {
 
     /// The lambda that admits the columns whose gain is near the `largest`.
     pub(super) fn next_lambda(&self, largest: f64) -> f64 {
-        (STAGE * largest * self.set.ratio.g).recip().max(self.set.lambda)
+        // The Lasso has no wrong minimum to be led past, so it takes two stages at once.
+        let is_convex = self.setting.denominator == Denominator::One && self.set.loss.counts_every_row();
+        let share = if is_convex { STAGE * STAGE } else { STAGE };
+        (share * largest * self.set.ratio.g).recip().max(self.set.lambda)
     }
 
     /// The gain with which a column is a candidate for the place of the weakest of L1/S_K's free entries.
@@ -46,8 +84,13 @@ impl Descent<'_> {
             * members.map(|(j, size)| size * squares[j * ratio.width]).fold(f64::INFINITY, f64::min)
     }
 
-    /// Chooses the set for the current stage. Returns the largest violation among the zeros.
-    pub(super) fn choose_working_set(&mut self, largest: f64) -> f64 {
+    /// The largest violation among the zeros, from their `largest` gain.
+    pub(super) fn violation_outside(&self, largest: f64) -> f64 {
+        self.set.ratio.g * self.set.lambda * largest - self.entry_cost()
+    }
+
+    /// Chooses the set for the current stage, whose violations may be wrong by `tolerable`.
+    pub(super) fn choose_working_set(&mut self, largest: f64, tolerable: f64) {
         let (design, g, nonzeros) = (&self.set.data.design, self.set.ratio.g, self.set.ratio.nonzeros);
         let (weight, spare) = (g * self.set.lambda, self.setting.denominator.spare(nonzeros));
         let least_gain = if spare > 0 { (NEARLY / weight).min(STAGE * largest) } else { NEARLY / weight };
@@ -64,13 +107,14 @@ impl Descent<'_> {
         let mut entries: Vec<usize> = kept.chain(self.entrants.indices()).collect();
         entries.sort_unstable();
         self.set.load(entries.into_iter(), &self.x);
+        let error = || weight * design.roughness(&self.set.columns) * norm(self.set.loss.kept());
+        self.set.is_rough = self.slack > 0.0 && tolerable > 0.0 && error() < tolerable;
         self.correlate_set();
         self.set.assess();
-        weight * largest - self.entry_cost()
     }
 
-    fn correlate_set(&mut self) {
-        if self.slack > 0.0 {
+    pub(super) fn correlate_set(&mut self) {
+        if self.slack > 0.0 && !self.set.is_rough {
             return self.set.correlate();
         }
         self.set.dots.iter_mut().zip(&self.set.columns).for_each(|(dot, &j)| *dot = self.correlations[j]);
@@ -89,10 +133,7 @@ impl Descent<'_> {
                 .filter(|entry| is_zero(&self.x[entry.clone()]))
                 .flatten()
                 .collect();
-            let mut exact = vec![0.0; doubtful.len()];
-            design.dots(&doubtful, self.set.loss.kept(), &mut exact);
-            doubtful.iter().zip(exact).for_each(|(&j, exact)| self.correlations[j] = exact);
-            self.find_gains();
+            self.make_exact(&doubtful);
         }
         weight * self.largest_gain()
     }
@@ -102,6 +143,7 @@ impl Descent<'_> {
     pub(super) fn kkt_check(&mut self) -> (f64, f64) {
         let entry_cost = self.entry_cost();
         let pull = self.exact_pull_on_zeros(entry_cost);
+        self.set.is_rough = false;
         self.correlate_set();
         self.set.ratio.update(&self.set.x);
         self.set.find_violations();

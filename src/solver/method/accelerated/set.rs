@@ -2,8 +2,11 @@
 
 use std::mem::swap;
 
-use crate::linalg::kernels::{axpy, norm, vectorised};
+use crate::linalg::kernels::{dot, norm, pieces, sum_over, vectorised};
+use crate::linalg::parallel::in_pieces;
+use crate::solver::method::algorithm::Step;
 use crate::solver::model::data::{Data, Point, Setting};
+use crate::solver::model::design::Design;
 use crate::solver::model::entries::{largest_size, span, support};
 use crate::solver::model::loss::Loss;
 use crate::solver::model::ratio::{Denominator, Ratio, entry_gain, violation};
@@ -12,8 +15,9 @@ use crate::solver::model::ratio::{Denominator, Ratio, entry_gain, violation};
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 /// The share of F that a jump must gain, well above its rounding.
 const LEAST_JUMP: f64 = 1e-12;
+const BACKTRACKS: usize = 30;
 
-/// Every vector here but the last two has one value for each of `columns`. Outside them x is 0.
+/// Every vector here but the last has one value for each of `columns`. Outside them x is 0.
 pub(crate) struct WorkingSet<'a> {
     pub data: &'a Data,
     /// The current stage's lambda.
@@ -31,12 +35,13 @@ pub(crate) struct WorkingSet<'a> {
     pub squares: Vec<f64>,
     /// Each column's dot product with the kept residual.
     pub dots: Vec<f64>,
+    /// Whether `dots` come from the copy that screening uses.
+    pub is_rough: bool,
     pub violations: Vec<f64>,
     /// The point that a step proposes.
     pub trial: Vec<f64>,
     /// A·(trial − x)
     pub change: Vec<f64>,
-    projected: Vec<f64>,
 }
 
 impl<'a> WorkingSet<'a> {
@@ -54,10 +59,10 @@ impl<'a> WorkingSet<'a> {
             upper: Vec::new(),
             squares: Vec::new(),
             dots: Vec::new(),
+            is_rough: false,
             violations: Vec::new(),
             trial: Vec::new(),
             change: vec![0.0; data.b.len()],
-            projected: vec![0.0; data.b.len()],
         };
         set.load(support(&point.x, data.entry_width), &point.x);
         set
@@ -76,7 +81,11 @@ impl<'a> WorkingSet<'a> {
         let place = |j: &usize| self.entries.partition_point(|entry| entry < j);
         self.ratio.set_free(self.entries.len(), free_columns.iter().map(place));
         self.columns.clear();
-        self.entries.iter().for_each(|&j| self.columns.extend(span(j, *entry_width)));
+        if *entry_width == 1 {
+            self.columns.extend(&self.entries);
+        } else {
+            self.entries.iter().for_each(|&j| self.columns.extend(span(j, *entry_width)));
+        }
         for (part, whole) in [
             (&mut self.x, x),
             (&mut self.lower, lower),
@@ -105,7 +114,14 @@ impl<'a> WorkingSet<'a> {
     }
 
     pub fn correlate(&mut self) {
-        self.data.design.dots(&self.columns, self.loss.kept(), &mut self.dots);
+        let dots = if self.is_rough { Design::rough_dots } else { Design::dots };
+        dots(&self.data.design, &self.columns, self.loss.kept(), &mut self.dots);
+    }
+
+    /// (f/g)·y − g·(∇h1 − z) for one coordinate.
+    #[inline]
+    pub fn pull(&self, i: usize) -> f64 {
+        self.ratio.value() * self.ratio.y[i] - self.ratio.g * self.lambda * self.dots[i]
     }
 
     /// Finds the violations of (3.17) for the subgradient that reveals the most descent.
@@ -117,21 +133,25 @@ impl<'a> WorkingSet<'a> {
 
     /// Finds the violations of (3.17) for the subgradient as it stands.
     pub fn find_violations(&mut self) {
-        let (ratio, weight, size) = (self.ratio.value(), self.ratio.g * self.lambda, self.x.len());
-        let (x, lower, upper) = (&self.x[..size], &self.lower[..size], &self.upper[..size]);
-        let (y, dots, out) = (&self.ratio.y[..size], &self.dots[..size], &mut self.violations[..size]);
-        if !self.ratio.is_scalar() {
-            (0..size).for_each(|i| out[i] = ratio * y[i] - weight * dots[i]);
-            return self.ratio.entry_violations(x, (lower, upper), out);
+        let (ratio, weight) = (self.ratio.value(), self.ratio.g * self.lambda);
+        let (vectors, is_scalar) =
+            ([&self.x, &self.lower, &self.upper, &self.ratio.y, &self.dots], self.ratio.is_scalar());
+        in_pieces(&mut self.violations, &|first, out| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    let [x, lower, upper, y, dots] = pieces(vectors, first, out.len());
+                    for i in 0..out.len() {
+                        let pull = ratio * y[i] - weight * dots[i];
+                        let violation = violation(pull, x[i], lower[i], upper[i]);
+                        out[i] = if is_scalar { violation } else { pull };
+                    }
+                },
+            );
+        });
+        if !is_scalar {
+            self.ratio.entry_violations(&self.x, (&self.lower, &self.upper), &mut self.violations);
         }
-        vectorised(
-            #[inline(always)]
-            || {
-                for i in 0..size {
-                    out[i] = violation(ratio * y[i] - weight * dots[i], x[i], lower[i], upper[i]);
-                }
-            },
-        );
     }
 
     /// The largest violation within the set.
@@ -150,8 +170,8 @@ impl<'a> WorkingSet<'a> {
     }
 
     /// The loss's second derivative along a step that changes A·x by `self.change`.
-    pub fn loss_curvature(&mut self) -> f64 {
-        self.lambda * self.loss.curvature(&self.change, &mut self.projected)
+    pub fn loss_curvature(&self) -> f64 {
+        self.lambda * self.loss.curvature(&self.change)
     }
 
     /// Moves to `trial` if an upper bound on F falls enough there, and then returns the relative step.
@@ -164,6 +184,23 @@ impl<'a> WorkingSet<'a> {
         (rise < -SUFFICIENT_DECREASE * promise).then(|| self.accept())
     }
 
+    /// Goes to `target`, whose change to A·x is `self.change`, or as far towards it as F falls.
+    pub fn step_towards(&mut self, target: &[f64]) -> Option<Step> {
+        let mut length = 1.0;
+        for _ in 0..BACKTRACKS {
+            for (i, &z) in target.iter().enumerate() {
+                // Measured from the far end, so that a full step lands exactly on 0 or a bound.
+                self.trial[i] = (z - (1.0 - length) * (z - self.x[i])).max(self.lower[i]).min(self.upper[i]);
+            }
+            if let Some(relative) = self.try_trial() {
+                return Some(Step { relative, size: length });
+            }
+            length /= 2.0;
+            self.change.iter_mut().for_each(|change| *change /= 2.0);
+        }
+        None
+    }
+
     /// Like [`Self::try_trial`], for a point too far away for the subgradient of g to describe.
     pub fn try_jump(&mut self) -> Option<f64> {
         let ratio = self.ratio.under(self.ratio.denominator, &self.trial).value();
@@ -173,11 +210,13 @@ impl<'a> WorkingSet<'a> {
 
     /// ⟨trial − x, v⟩
     fn along_trial(&self, v: &[f64]) -> f64 {
-        self.trial.iter().zip(&self.x).zip(v).map(|((new, x), v)| (new - x) * v).sum()
+        sum_over([&self.trial, &self.x, v], |[new, x, v]| (new - x) * v)
     }
 
-    fn loss_change(&mut self) -> f64 {
-        self.lambda * self.along_trial(&self.dots) + self.loss_curvature() / 2.0
+    fn loss_change(&self) -> f64 {
+        let slope =
+            if self.is_rough { dot(&self.change, self.loss.kept()) } else { self.along_trial(&self.dots) };
+        self.lambda * slope + self.loss_curvature() / 2.0
     }
 
     fn accept(&mut self) -> f64 {
@@ -186,8 +225,8 @@ impl<'a> WorkingSet<'a> {
         self.ratio.update(&self.x);
         self.correlate();
         self.assess();
-        axpy(-1.0, &self.x, &mut self.trial);
+        let step = sum_over([&self.x, &self.trial], |[new, old]| (new - old) * (new - old)).sqrt();
         // The L1 model can step to x = 0.
-        (norm(&self.trial) / norm(&self.x)).min(1e3)
+        (step / norm(&self.x)).min(1e3)
     }
 }
