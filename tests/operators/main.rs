@@ -58,12 +58,20 @@ fn assert_close(actual: &[f64], expected: &[f64], case: &str) {
     }
 }
 
-/// ⟨A·x, r⟩ = ⟨x, Aᵀ·r⟩.
+/// ⟨A·x, r⟩ = ⟨x, Aᵀ·r⟩, and any columns that `a` offers add up to A·x.
 #[track_caller]
 fn assert_adjoint(a: &dyn Operator, case: &str) {
     let dot = |u: &[f64], v: &[f64]| u.iter().zip(v).map(|(u, v)| u * v).sum::<f64>();
     let (x, r) = (random(parts(a) * a.cols(), 1), random(parts(a) * a.rows(), 2));
     assert_close(&[dot(&apply(a, &x), &r)], &[dot(&x, &adjoint(a, &r))], case);
+    if a.column_run(0).is_some() {
+        let mut by_columns = vec![0.0; a.rows()];
+        for (j, weight) in x.iter().enumerate() {
+            let (first, values) = a.column_run(j).unwrap();
+            values.iter().zip(first..).for_each(|(value, i)| by_columns[i] += weight * value);
+        }
+        assert_close(&by_columns, &apply(a, &x), case);
+    }
 }
 
 #[track_caller]

@@ -9,6 +9,7 @@ mod limits;
 mod properties;
 mod recovery;
 mod regression;
+mod shapes;
 mod support;
 mod tuning;
 mod weights;

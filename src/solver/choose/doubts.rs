@@ -1,13 +1,14 @@
 //! What the data leave in doubt about a choice.
 
 use super::noise::{CLEAR_GAP, Errors};
+use super::path::LEVELLED;
 use super::refit::least_squares;
 use super::subset::BETWEEN_ROUNDS;
 use super::trials::MUCH;
 use super::validation::Fit;
 use crate::linalg::kernels::dot;
 use crate::solver::model::data::{Data, Setting};
-use crate::solver::model::entries::span;
+use crate::solver::model::entries::{inner, size, sizes, span};
 use crate::solver::model::order::median;
 use crate::solver::report::monitor::Monitor;
 use crate::solver::report::warnings::warning;
@@ -17,6 +18,11 @@ use crate::solver::{Model, Warning};
 const VALIDATE_FROM: usize = 8;
 /// With fewer to spare than this, the variance of the noise is not known to within a third.
 const TRUST_FROM: usize = 20;
+
+/// Outliers that fill half of this many neighbouring rows are more than a click.
+const LONG_RUN: usize = 32;
+/// How seldom chance must put an outlier on so strong a row.
+const UNLIKELY: f64 = 0.05;
 
 pub(super) fn cannot_validate(data: &Data) -> bool {
     data.measurements() < VALIDATE_FROM.min(data.entries() + 3)
@@ -86,7 +92,11 @@ pub(super) fn about(
     let most = if fit.leverage > 1.0 / 3.0 { MUCH } else { 1.0 - MUCH };
     let is_unexplained = left > most && model.lambda.is_none() && !(contested.is_some() && fit.nonzeros > 0);
     let unexplained = is_unexplained.then(|| warning("no_sparse_explanation", message));
-    let doubtful = about_mu(data, fit).filter(|_| model.mu.is_none() && model.noise.is_none());
+    let unexplained = unexplained
+        .or_else(|| about_interpolation(data, fit).filter(|_| model.lambda.is_none() && model.mu.is_none()));
+    let doubtful = (model.mu.is_none() && model.noise.is_none())
+        .then(|| about_mu(data, fit).or_else(|| about_place(data, fit)))
+        .flatten();
     let ambiguous = contested.filter(|_| model.lambda.is_none()).and_then(about_rivals);
     [about_rows(data), unexplained, doubtful, ambiguous].into_iter().flatten().collect()
 }
@@ -118,4 +128,47 @@ fn about_mu(data: &Data, fit: &Fit) -> Option<Warning> {
         fit.mu
     );
     others_matter(data, fit, certain).then(|| warning("doubtful_mu", message))
+}
+
+fn about_interpolation(data: &Data, fit: &Fit) -> Option<Warning> {
+    let rows = data.measurements() - fit.mu;
+    let message = "x has a nonzero for nearly every measurement, so it repeats b with whatever is wrong in it. Give mu, \
+                   or try another basis.";
+    (rows >= TRUST_FROM && 20 * fit.nonzeros >= 19 * rows).then(|| warning("no_sparse_explanation", message))
+}
+
+/// Gross errors fall anywhere. Outliers that lie where a signal is concentrated, as at the start of a decay or the
+/// centre of k-space, are more likely signal that was cheaper to set aside than to explain.
+fn about_place(data: &Data, fit: &Fit) -> Option<Warning> {
+    let outliers = fit.worst_rows(fit.mu);
+    let row = fading_run(data, fit, &outliers).or_else(|| overshooting_peak(data, fit, &outliers))?;
+    let message = format!(
+        "Measurement {} was set aside, but it lies where the signal is concentrated, and may be signal that the basis \
+         describes poorly. Give mu if you know it, or try another basis.",
+        data.weights.as_ref().map_or(row, |weights| weights.rows[row])
+    );
+    Some(warning("doubtful_mu", message))
+}
+
+/// The start of a long run of outliers that no gap sets apart from the noise.
+fn fading_run(data: &Data, fit: &Fit, outliers: &[usize]) -> Option<usize> {
+    let largest_doubtful = fit.errors.squares()[fit.errors.beyond_gap(fit.mu)];
+    let doubtful: Vec<usize> =
+        outliers.iter().copied().filter(|&i| fit.left_out[i] <= largest_doubtful).collect();
+    let run = doubtful.windows(LONG_RUN / 2).find(|run| run[run.len() - 1] - run[0] < LONG_RUN)?;
+    (5 * doubtful.len() < data.measurements()).then_some(run[0])
+}
+
+/// An outlier on one of the very strongest rows of the fit, which is only somewhat more of the same.
+fn overshooting_peak(data: &Data, fit: &Fit, outliers: &[usize]) -> Option<usize> {
+    let width = data.row_width;
+    let loss = (fit.mu > 0).then(|| data.loss_at(&Setting::of_loss(0, outliers), &fit.point))?;
+    let fitted: Vec<f64> = loss.residual().iter().zip(&data.b).map(|(residual, b)| residual + b).collect();
+    outliers.iter().copied().find(|&i| {
+        let (own, shortfall) = (&fitted[span(i, width)], &loss.residual()[span(i, width)]);
+        let is_more_of_it =
+            -inner(own, shortfall) > LEVELLED * size(own) * size(shortfall) && size(shortfall) < size(own);
+        let as_strong = || sizes(&fitted, width).filter(|&other| other >= size(own)).count();
+        is_more_of_it && ((as_strong() * fit.mu) as f64) < UNLIKELY * data.measurements() as f64
+    })
 }

@@ -132,10 +132,7 @@ impl<'a> Descent<'a> {
         let (mut idle_rounds, mut watched_size) = (0, 1e3 * self.set.ratio.f.max(1.0));
         let (mut lowest_checked, mut may_be_rough) = (f64::INFINITY, true);
         self.screen();
-        if self.set.lambda < self.setting.lambda
-            && !self.set.data.design.has_cheap_columns()
-            && let Some(limit) = self.approach(&mut inner, monitor)
-        {
+        if let Some(limit) = self.approach(&mut inner, monitor) {
             return limit;
         }
         loop {

@@ -3,6 +3,7 @@
 //! An operator's product costs the same for any working set. So until the support has settled, a step lets every
 //! column enter or leave, for two products.
 
+use super::newton::LEAST_NEWTON_LIMIT;
 use super::screening::STAGE;
 use super::{Descent, Inner, NEAR, SETTLED, WorkingSet};
 use crate::linalg::kernels::{max_abs, pieces, sum_over, vectorised};
@@ -21,6 +22,12 @@ impl Descent<'_> {
     /// Comes near the solution from a point that has been screened, and leaves it so. Returns any limit that it met.
     pub(super) fn approach(&mut self, inner: &mut Inner, monitor: &mut Monitor<'_>) -> Option<Termination> {
         let (data, target) = (self.set.data, self.setting.lambda);
+        let (rows, cols) = (data.design.rows(), data.design.cols());
+        // Where Newton steps can take any support, they follow the stages exactly for about as much.
+        let is_small = rows.min(cols) <= LEAST_NEWTON_LIMIT;
+        if data.design.has_cheap_columns() || is_small || self.set.lambda == target {
+            return None;
+        }
         self.raise_lambda(self.next_lambda(self.largest_gain()));
         let width = data.entry_width;
         let can_move = |&j: &usize| data.design.norms[j * width] > 0.0 || !is_zero(&self.x[span(j, width)]);
@@ -31,7 +38,9 @@ impl Descent<'_> {
         for _ in 0..STEPS {
             let Some(step) = momentum.step(&mut self.set) else { break };
             limit = inner.record(&self.set, step, monitor);
-            if limit.is_some() || self.set.lambda == target && self.set.worst() <= SETTLED {
+            // Later stages would pile on entries faster than these steps could clear them away.
+            let is_crowded = self.set.lambda < target && 2 * self.set.ratio.nonzeros > data.measurements();
+            if limit.is_some() || is_crowded || self.set.lambda == target && self.set.worst() <= SETTLED {
                 break;
             } else if self.set.lambda < target {
                 // The largest correlation of a zero is 1 + outside times the threshold.

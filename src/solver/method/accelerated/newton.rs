@@ -21,9 +21,11 @@ const RIDGE: f64 = 1e-14;
 /// The model is solved until its violations are this share of those that it started with.
 const ACCURACY: f64 = 1e-6;
 
+pub(super) const LEAST_NEWTON_LIMIT: usize = 640;
+
 /// The most coordinates that one step takes. Its matrices then need under half of a dense A's memory.
 pub(crate) fn newton_limit(rows: usize, cols: usize) -> usize {
-    (rows.saturating_mul(cols) / 6).isqrt().clamp(640, 2000)
+    (rows.saturating_mul(cols) / 6).isqrt().clamp(LEAST_NEWTON_LIMIT, 2000)
 }
 
 /// How many zeros may enter in one step.

@@ -8,6 +8,8 @@ use crate::solver::model::ratio::Denominator;
 
 /// Each stage of the continuation admits the columns whose correlation is at least this share of the largest.
 pub(super) const STAGE: f64 = 0.3;
+/// Rows for each nonzero.
+const PLENTY: usize = 16;
 /// Columns this near to entering join the set too, which saves the round that would find them later.
 const NEARLY: f64 = 0.8;
 
@@ -66,9 +68,11 @@ impl Descent<'_> {
 
     /// The lambda that admits the columns whose gain is near the `largest`.
     pub(super) fn next_lambda(&self, largest: f64) -> f64 {
-        // The Lasso has no wrong minimum to be led past, so it takes two stages at once.
-        let is_convex = self.setting.denominator == Denominator::One && self.set.loss.counts_every_row();
-        let share = if is_convex { STAGE * STAGE } else { STAGE };
+        // The Lasso has no wrong minimum to be led past, so it takes two stages at once while rows are plentiful.
+        let WorkingSet { data, loss, ratio, .. } = &self.set;
+        let is_convex = ratio.denominator == Denominator::One && loss.counts_every_row();
+        let has_room = data.design.has_cheap_columns() && PLENTY * ratio.nonzeros < data.measurements();
+        let share = if is_convex && has_room { STAGE * STAGE } else { STAGE };
         (share * largest * self.set.ratio.g).recip().max(self.set.lambda)
     }
 
