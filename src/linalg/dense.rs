@@ -176,37 +176,35 @@ impl Dense {
         });
     }
 
-    /// One fused pass: each column's dot product with `r` goes to `dots`, `weigh` turns it into that
-    /// column's weight, and the weighted column is added to a partial sum while it is still in cache.
+    /// One fused pass over the listed `columns`: each one's dot product with `r` goes to its place in `dots`,
+    /// `weigh` turns that into its weight, and the weighted column is added to a partial sum while it is still
+    /// in cache.
     ///
     /// `partial_sums` holds a whole number of vectors of length `rows`; their total is A·weights.
     /// Going `backwards` changes no sum, and starts with what the pass before left in the cache.
     pub(crate) fn sweep(
         &self,
-        r: &[f64],
+        (columns, r): (&[usize], &[f64]),
         weigh: impl Fn(usize, f64) -> f64 + Sync,
-        (dots, weights): (&mut [f64], &mut [f64]),
+        dots: &mut [f64],
         partial_sums: &mut [f64],
         backwards: bool,
     ) {
-        let width = self.cols.div_ceil(partial_sums.len() / self.rows);
+        let width = columns.len().div_ceil(partial_sums.len() / self.rows).max(1);
         partial_sums.fill(0.0);
-        let tasks =
-            dots.chunks_mut(width).zip(weights.chunks_mut(width)).zip(partial_sums.chunks_mut(self.rows));
-        let mut tasks: Vec<_> = tasks.enumerate().collect();
+        let mut tasks: Vec<_> = columns
+            .chunks(width)
+            .zip(dots.chunks_mut(width))
+            .zip(partial_sums.chunks_mut(self.rows))
+            .collect();
         if backwards {
             tasks.reverse();
         }
-        for_each(self.cols * self.column_bytes(), tasks.into_iter(), |(part, ((dots, weights), out))| {
+        for_each(columns.len() * self.column_bytes(), tasks.into_iter(), |((columns, dots), out)| {
             let mut sum = ColumnSum::new(self.arch, out);
-            for start in (0..dots.len()).step_by(GROUP) {
-                let (first, length) = (part * width + start, GROUP.min(dots.len() - start));
-                let group = self.dots_of_group(|k| first + k, length, r);
-                for (k, &dot) in group[..length].iter().enumerate() {
-                    dots[start + k] = dot;
-                    weights[start + k] = weigh(first + k, dot);
-                    sum.add(self.column(first + k), weights[start + k]);
-                }
+            for (group, dots) in columns.chunks(GROUP).zip(dots.chunks_mut(GROUP)) {
+                dots.copy_from_slice(&self.dots_of_group(|k| group[k], group.len(), r)[..group.len()]);
+                group.iter().zip(dots).for_each(|(&j, dot)| sum.add(self.column(j), weigh(j, *dot)));
             }
             sum.finish();
         });

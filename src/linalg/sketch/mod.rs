@@ -8,6 +8,8 @@ mod avx2;
 mod avx512;
 mod portable;
 
+use std::hint::black_box;
+
 use portable::nearest;
 use pulp::Arch;
 
@@ -15,21 +17,29 @@ use super::kernels::{GROUP, max_abs, vectorised};
 use super::parallel::{for_each, per_task};
 
 const LEVELS: f64 = 127.0;
-/// Columns are padded to a multiple of this, which leaves the vector loops no remainder.
-const PADDING: usize = 64;
+/// The levels in a cache line. Columns are padded to whole lines, which leaves the vector loops no remainder.
+const LINE: usize = 64;
 /// Those of r, which must split into two signed bytes.
 const FINE_LEVELS: f64 = 127.0 * 256.0;
-/// How many bytes ahead of its use memory is asked for.
-const LOOKAHEAD: usize = 2048;
-/// LEVELS · FINE_LEVELS · 512 still fits an i32.
-const EXACT_RUN: usize = 512;
+/// LEVELS · FINE_LEVELS times this many lines still fits an i32.
+const EXACT_RUN: usize = 8;
+/// The largest page that the system may have to clear at the first write to it.
+const HUGE_PAGE: usize = 2 << 20;
+
+/// The same rows of neighbouring columns. They are multiplied together, and memory delivers one stream at nearly
+/// three times the rate of four.
+type Tile = [[i8; LINE]; GROUP];
+
+/// A column's tiles, and its place in each.
+type Lines<'a> = (&'a [Tile], usize);
 
 #[derive(Debug, Clone)]
 pub(crate) struct Sketch {
     arch: Arch,
     may_use_vnni: bool,
-    stride: usize,
-    /// The first column starts on a cache line, after `lead` of these.
+    /// In one column.
+    lines: usize,
+    /// The first tile starts on a cache line, after `lead` of these.
     levels: Vec<i8>,
     lead: usize,
     columns: Vec<ColumnScale>,
@@ -42,42 +52,36 @@ struct ColumnScale {
     norm: f64,
 }
 
-/// Columns to multiply together, and for each, where to fetch from meanwhile.
-#[derive(Clone, Copy)]
-struct Group<'a> {
-    columns: [&'a [i8]; GROUP],
-    ahead: [*const i8; GROUP],
-}
-
 impl Sketch {
     pub fn bytes(rows: usize, cols: usize) -> usize {
-        cols * (rows.next_multiple_of(PADDING) + size_of::<ColumnScale>())
+        cols.next_multiple_of(GROUP) * rows.next_multiple_of(LINE) + cols * size_of::<ColumnScale>()
     }
 
     /// `values` are column-major, with at least one row.
     pub fn new(arch: Arch, rows: usize, values: &[f64]) -> Self {
-        let (stride, cols) = (rows.next_multiple_of(PADDING), values.len() / rows);
-        let (mut levels, mut columns) =
-            (vec![0_i8; PADDING + stride * cols], vec![ColumnScale::default(); cols]);
-        // A task fetches each column but its first while it rounds the one before.
-        let (lead, count) = (levels.as_ptr().addr().wrapping_neg() % PADDING, per_task(stride, 2 * GROUP));
+        let (lines, cols) = (rows.div_ceil(LINE), values.len() / rows);
+        let mut levels = vec![0_i8; LINE + lines * cols.div_ceil(GROUP) * size_of::<Tile>()];
+        // Threads that met on a new page would each clear one.
+        for_each(levels.len() / 8, levels.chunks_mut(HUGE_PAGE), |page| page[page.len() / 2] = black_box(0));
+        let (lead, count) = (levels.as_ptr().addr().wrapping_neg() % LINE, per_task(lines * LINE, 2 * GROUP));
+        let tiles: &mut [Tile] = levels[lead..].as_chunks_mut().0.as_chunks_mut().0;
+        let mut columns = vec![ColumnScale::default(); cols];
         let tasks = values
             .chunks(rows * count)
-            .zip(levels[lead..].chunks_mut(stride * count))
+            .zip(tiles.chunks_mut(lines * count / GROUP))
             .zip(columns.chunks_mut(count));
-        for_each(size_of_val(values), tasks, |((values, levels), scales)| {
+        for_each(size_of_val(values), tasks, |((values, tiles), scales)| {
             let mut peak = vectorised(
                 #[inline(always)]
                 || portable::high_word(&values[..rows]),
             );
             let nexts = values.chunks(rows).skip(1).chain(values.rchunks(rows));
-            for (((column, next), levels), scale) in
-                values.chunks(rows).zip(nexts).zip(levels.chunks_mut(stride)).zip(scales)
-            {
-                (*scale, peak) = quantise(arch, [column, next], peak, levels);
+            for (j, (column, next)) in values.chunks(rows).zip(nexts).enumerate() {
+                let levels = tiles[j / GROUP * lines..][..lines].iter_mut().map(|tile| &mut tile[j % GROUP]);
+                (scales[j], peak) = quantise(arch, [column, next], peak, levels);
             }
         });
-        Self { arch, may_use_vnni: !matches!(arch, Arch::Scalar), stride, levels, lead, columns }
+        Self { arch, may_use_vnni: !matches!(arch, Arch::Scalar), lines, levels, lead, columns }
     }
 
     /// Each column's norm, to about one percent.
@@ -110,64 +114,48 @@ impl Sketch {
     ) -> f64 {
         let unit = (max_abs(r) / FINE_LEVELS).max(f64::MIN_POSITIVE);
         let per_unit = unit.recip();
-        rounded.resize(self.stride, 0);
+        rounded.resize(self.lines * LINE, 0);
         vectorised(
             #[inline(always)]
             || rounded.iter_mut().zip(r).for_each(|(level, r)| *level = nearest(r * per_unit) as i16),
         );
-        let (rounded, count) = (&*rounded, per_task(self.stride, GROUP));
+        let (rounded, count) = (rounded.as_chunks().0, per_task(self.lines * LINE, GROUP));
+        let tiles: &[Tile] = self.levels[self.lead..].as_chunks().0.as_chunks().0;
         #[cfg(target_arch = "x86_64")]
         let split = self.may_use_vnni.then(|| avx512::Split::new(rounded)).flatten();
-        for_each(2 * out.len() * self.stride, out.chunks_mut(count).enumerate(), |(task, out)| {
-            let column = |place: usize| column(task * count + place);
-            #[cfg(target_arch = "x86_64")]
-            if let Some(split) = &split {
-                return split.dots(self, (column, unit, out));
-            }
+        for_each(2 * out.len() * self.lines * LINE, out.chunks_mut(count).enumerate(), |(task, out)| {
+            let (first, last) = (task * count, task * count + out.len() - 1);
+            // A short group repeats its last column.
+            let lines = |place: usize| {
+                let j = column(last.min(first + place));
+                (&tiles[j / GROUP * self.lines..][..self.lines], j % GROUP)
+            };
             match self.arch {
                 #[cfg(target_arch = "x86_64")]
-                Arch::V3(simd) => simd.vectorize(
-                    #[inline(always)]
-                    || {
-                        self.by_groups(
-                            (column, unit, out),
-                            #[inline(always)]
-                            |group| avx2::dots(simd, group, rounded),
-                        )
-                    },
-                ),
-                _ => self.by_groups((column, unit, out), |group| portable::dots(group.columns, rounded)),
+                Arch::V3(simd) => match &split {
+                    Some(split) => split.dots(simd, lines, out),
+                    None => simd.vectorize(
+                        #[inline(always)]
+                        || avx2::dots(simd, lines, rounded, out),
+                    ),
+                },
+                _ => portable::dots(lines, rounded, out),
             }
+            out.iter_mut()
+                .zip(first..)
+                .for_each(|(out, place)| *out = *out * unit * self.step(column(place)));
         });
         unit
-    }
-
-    #[inline(always)]
-    fn by_groups(
-        &self,
-        (column, unit, out): (impl Fn(usize) -> usize, f64, &mut [f64]),
-        dots: impl Fn(Group<'_>) -> [i64; GROUP],
-    ) {
-        // A short group repeats its last column.
-        let last = out.len() - 1;
-        let levels =
-            |place: usize| &self.levels[self.lead + column(place.min(last)) * self.stride..][..self.stride];
-        for (out, first) in out.chunks_mut(GROUP).zip((0..).step_by(GROUP)) {
-            let mut group = Group { columns: [&[]; GROUP], ahead: [std::ptr::null(); GROUP] };
-            for k in 0..GROUP {
-                group.columns[k] = levels(first + k);
-                let later = group.columns[k].get(LOOKAHEAD..).filter(|later| later.len() > LOOKAHEAD);
-                group.ahead[k] = later.unwrap_or(levels(first + k + GROUP)).as_ptr();
-            }
-            for ((out, dot), place) in out.iter_mut().zip(dots(group)).zip(first..) {
-                *out = dot as f64 * unit * self.step(column(place));
-            }
-        }
     }
 }
 
 /// Takes the high word of the first column's `peak`, and returns that of the second's.
-fn quantise(arch: Arch, columns: [&[f64]; 2], peak: u32, levels: &mut [i8]) -> (ColumnScale, u32) {
+fn quantise<'a>(
+    arch: Arch,
+    columns: [&[f64]; 2],
+    peak: u32,
+    levels: impl Iterator<Item = &'a mut [i8; LINE]>,
+) -> (ColumnScale, u32) {
     let peak = if peak == 0 {
         max_abs(columns[0])
     } else {

@@ -1,6 +1,6 @@
 //! The sketch's integer kernels, in plain code that compilers vectorise.
 
-use super::{EXACT_RUN, GROUP};
+use super::{LINE, Lines};
 
 /// Rounds by adding 1.5·2⁵², which leaves the integer in the low bits. Unlike a cast, this vectorises.
 #[inline(always)]
@@ -15,26 +15,28 @@ pub(super) fn high_word(values: &[f64]) -> u32 {
 }
 
 /// Rounds `column` times `scale` into `levels`, and returns their sum of squares.
-#[inline(always)]
-pub(super) fn quantise(column: &[f64], scale: f64, levels: &mut [i8]) -> i64 {
-    levels.iter_mut().zip(column).for_each(|(level, a)| *level = nearest(a * scale) as i8);
-    dot(levels, levels)
+pub(super) fn quantise<'a>(
+    column: &[f64],
+    scale: f64,
+    levels: impl Iterator<Item = &'a mut [i8; LINE]>,
+) -> i64 {
+    let squares = levels.zip(column.chunks(LINE)).map(|(line, values)| {
+        line.iter_mut().zip(values).for_each(|(level, a)| *level = nearest(a * scale) as i8);
+        dot(line, line)
+    });
+    squares.sum()
 }
 
-#[inline(always)]
-pub(super) fn dots(columns: [&[i8]; GROUP], r: &[i16]) -> [i64; GROUP] {
-    columns.map(|column| dot(column, r))
-}
-
-#[inline(always)]
-fn dot<T: Copy + Into<i32>>(column: &[i8], r: &[T]) -> i64 {
-    let mut total = 0;
-    for (column, r) in column.chunks(EXACT_RUN).zip(r.chunks(EXACT_RUN)) {
-        let mut sum = 0_i32;
-        for (&a, &r) in column.iter().zip(r) {
-            sum = sum.wrapping_add(i32::from(a).wrapping_mul(r.into()));
-        }
-        total += i64::from(sum);
+/// Overwrites each place of `out` with the product of `r` and the `column` for that place.
+pub(super) fn dots<'a>(column: impl Fn(usize) -> Lines<'a>, r: &[[i16; LINE]], out: &mut [f64]) {
+    for (place, out) in out.iter_mut().enumerate() {
+        let (tiles, k) = column(place);
+        *out = tiles.iter().zip(r).map(|(tile, r)| dot(&tile[k], r)).sum::<i64>() as f64;
     }
-    total
+}
+
+#[inline(always)]
+fn dot<T: Copy + Into<i32>>(line: &[i8; LINE], r: &[T; LINE]) -> i64 {
+    let products = line.iter().zip(r).map(|(&a, &r)| i32::from(a).wrapping_mul(r.into()));
+    products.fold(0, i32::wrapping_add).into()
 }

@@ -4,6 +4,7 @@ use std::mem::swap;
 
 use super::accelerated::conclude;
 use super::algorithm::{Iterate, LineSearch, Step, Trial, forward_point, ratio_merit};
+use crate::linalg::Dense;
 use crate::linalg::kernels::{axpy, dot, norm};
 use crate::solver::model::data::{Data, Outcome, Point, Setting};
 use crate::solver::model::loss::Loss;
@@ -13,6 +14,8 @@ use crate::solver::{Options, Termination};
 
 /// A pass is cut into this many parts however many threads share it, so that its sums are always the same.
 const PARTS: usize = 8;
+/// A matrix with fewer entries stays in the cache, where a whole pass is cheap.
+const SCREEN_FROM: usize = 1 << 20;
 
 pub(crate) fn descend(
     data: &Data,
@@ -88,6 +91,20 @@ impl<'a> State<'a> {
         }
     }
 
+    /// Once x is sparse: all but the zeros that screening shows to stay 0, as they then do at any step size.
+    fn columns_that_may_move(&self, dense: &Dense) -> Vec<usize> {
+        if dense.values().len() < SCREEN_FROM || 2 * self.ratio.nonzeros > self.x.len() {
+            return self.columns.clone();
+        }
+        let (sketch, mut dots) = (dense.sketch(), vec![0.0; self.x.len()]);
+        let slack = sketch.adjoint(self.loss.kept(), &mut dots, &mut Vec::new());
+        let (weight, scales) = (self.ratio.g * self.lambda, &self.data.design.scales);
+        let stays = |j: usize| {
+            self.x[j] == 0.0 && weight * ((dots[j].abs() + slack * sketch.step(j)) * scales[j]) < 1.0
+        };
+        (0..self.x.len()).filter(|&j| !stays(j)).collect()
+    }
+
     /// Computes the trial point (4.4) and its product with A. The first trial of an iteration takes a
     /// dense matrix's gradient, prox and product in one pass; later ones touch only the nonzero columns.
     fn move_trial(&mut self, alpha: f64) {
@@ -98,9 +115,12 @@ impl<'a> State<'a> {
         let coordinate = |j: usize, dot: f64| shrink(forward(j, dot), alpha / g, lower[j], upper[j]);
         let fused = design.dense().filter(|_| self.dots_are_stale && self.ratio.is_scalar());
         if let Some(dense) = fused {
-            let (weigh, outputs) =
-                (|j, dot| coordinate(j, dot) * scales[j], (&mut *self.dots, &mut *self.trial));
-            dense.sweep(self.loss.kept(), weigh, outputs, &mut self.partial_sums, design.passes() % 2 == 1);
+            let columns = self.columns_that_may_move(dense);
+            let (mut dots, weigh) = (vec![0.0; columns.len()], |j, dot| coordinate(j, dot) * scales[j]);
+            let backwards = design.passes() % 2 == 1;
+            dense.sweep((&columns, self.loss.kept()), weigh, &mut dots, &mut self.partial_sums, backwards);
+            self.dots.fill(0.0);
+            columns.iter().zip(dots).for_each(|(&j, dot)| self.dots[j] = dot);
             design.count_pass();
         } else if self.dots_are_stale {
             design.adjoint(self.loss.kept(), &mut self.dots);

@@ -5,7 +5,7 @@
 
 use super::newton::LEAST_NEWTON_LIMIT;
 use super::screening::STAGE;
-use super::{Descent, Inner, NEAR, SETTLED, WorkingSet};
+use super::{Descent, Inner, SETTLED, WorkingSet};
 use crate::linalg::kernels::{max_abs, pieces, sum_over, vectorised};
 use crate::linalg::parallel::in_pieces;
 use crate::solver::Termination;
@@ -52,11 +52,6 @@ impl Descent<'_> {
         self.set.columns.iter().zip(&self.set.dots).for_each(|(&j, &dot)| self.correlations[j] = dot);
         self.find_gains();
         limit
-    }
-
-    /// Moves on to the stage at `next`, or to the last one if that is near.
-    pub(super) fn raise_lambda(&mut self, next: f64) {
-        self.set.lambda = if NEAR * next < self.setting.lambda { next } else { self.setting.lambda };
     }
 }
 

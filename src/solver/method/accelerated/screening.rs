@@ -1,7 +1,7 @@
 //! Looking at every column: screening for the next working set, and the KKT check of an answer.
 
 use super::exchange::ADVANTAGE;
-use super::{Descent, WorkingSet};
+use super::{Descent, NEAR, WorkingSet};
 use crate::linalg::kernels::{max_abs, norm, sum_over};
 use crate::solver::model::entries::{is_zero, size, sizes, span};
 use crate::solver::model::ratio::Denominator;
@@ -74,6 +74,11 @@ impl Descent<'_> {
         let has_room = data.design.has_cheap_columns() && PLENTY * ratio.nonzeros < data.measurements();
         let share = if is_convex && has_room { STAGE * STAGE } else { STAGE };
         (share * largest * self.set.ratio.g).recip().max(self.set.lambda)
+    }
+
+    /// Moves on to the stage at `next`, or to the last one if that is near.
+    pub(super) fn raise_lambda(&mut self, next: f64) {
+        self.set.lambda = if NEAR * next < self.setting.lambda { next } else { self.setting.lambda };
     }
 
     /// The gain with which a column is a candidate for the place of the weakest of L1/S_K's free entries.
