@@ -8,8 +8,6 @@ mod avx2;
 mod avx512;
 mod portable;
 
-use std::hint::black_box;
-
 use portable::nearest;
 use pulp::Arch;
 
@@ -23,8 +21,6 @@ const LINE: usize = 64;
 const FINE_LEVELS: f64 = 127.0 * 256.0;
 /// LEVELS · FINE_LEVELS times this many lines still fits an i32.
 const EXACT_RUN: usize = 8;
-/// The largest page that the system may have to clear at the first write to it.
-const HUGE_PAGE: usize = 2 << 20;
 
 /// The same rows of neighbouring columns. They are multiplied together, and memory delivers one stream at nearly
 /// three times the rate of four.
@@ -61,8 +57,6 @@ impl Sketch {
     pub fn new(arch: Arch, rows: usize, values: &[f64]) -> Self {
         let (lines, cols) = (rows.div_ceil(LINE), values.len() / rows);
         let mut levels = vec![0_i8; LINE + lines * cols.div_ceil(GROUP) * size_of::<Tile>()];
-        // Threads that met on a new page would each clear one.
-        for_each(levels.len() / 8, levels.chunks_mut(HUGE_PAGE), |page| page[page.len() / 2] = black_box(0));
         let (lead, count) = (levels.as_ptr().addr().wrapping_neg() % LINE, per_task(lines * LINE, 2 * GROUP));
         let tiles: &mut [Tile] = levels[lead..].as_chunks_mut().0.as_chunks_mut().0;
         let mut columns = vec![ColumnScale::default(); cols];
