@@ -78,7 +78,7 @@ def best_subset(A: Matrix, b: Vector) -> Vector:
 
 
 def adelie_cv(A: Matrix, b: Vector) -> Vector:
-    import adelie
+    from adelie_unpinned import adelie
 
     X = adelie.matrix.sparse(A) if sp.issparse(A) else A
     options = {"intercept": False, "progress_bar": False}

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import adelie
 import celer
 import numpy as np
 import scipy.sparse as sp
 import skglm
 import sklearn.linear_model
 import spgl1
+from adelie_unpinned import adelie
 from numpy.typing import NDArray
 from reference import Problem, Vector, paper_instance, recovery_error
 

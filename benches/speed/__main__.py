@@ -4,7 +4,6 @@ import argparse
 import secrets
 import warnings
 
-import ampda
 from markdown import print_table
 from server import Server
 
@@ -20,12 +19,12 @@ def main() -> None:
     arguments = parser.parse_args()
     seeds = range(arguments.seed, arguments.seed + arguments.seeds)
     warnings.simplefilter("ignore")
-    with Server() as server, ampda.Client(server.url) as client:
+    with Server() as server:
         parts = {
-            "lasso": lasso.rows(client, seeds),
-            "image": picture.rows(client, seeds),
+            "lasso": lasso.rows(server, seeds),
+            "image": picture.rows(server, seeds),
             "batch": gaussian.batch_rows(server, seeds),
-            "gaussian": gaussian.rows(client, seeds),
+            "gaussian": gaussian.rows(server, seeds),
         }
         if unknown := set(arguments.parts) - set(parts):
             parser.error(f"there is no part {unknown.pop()!r}")

@@ -6,10 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import ampda
 import numpy as np
 import orjson
-import ours
 import reference
 from rivals import RIVALS, best_factors, widened
 from server import Server
@@ -22,20 +20,21 @@ LARGE, SMALL = 4, 1
 FRAMES, FRAMES_FOR_NUMPY = 2_000, 30
 
 
-def one_solve(client: ampda.Client, factors: dict[str, float], seed: int) -> list[Row]:
+def one_solve(server: Server, factors: dict[str, float], seed: int) -> list[Row]:
     p, _ = reference.paper_instance(LARGE, seed)
+    given = {"model": {"lambda": p.lam, "mu": p.mu}, "bounds": {"lower": p.lower, "upper": p.upper}}
     fast, paper = (
-        our_solve(client, p.A, p.b, method=m, **ours.settings(p)) for m in ("accelerated", "paper")
+        our_solve(server, p.A, p.b, solver={"method": m}, **given) for m in ("accelerated", "paper")
     )
     numpy, X = at_its_best(lambda: reference.solve(p))[0], widened(p)
     peer = min((at_its_best(partial(RIVALS[name][0], X, p.b, f))[0], name) for name, f in factors.items())
     one_pass, work = quickest(lambda: p.A.T @ p.b), "The paper's 1,460 x 5,120"
     return [
-        Row(f"{work}, against its algorithm", fast.timings["solve_s"], "NumPy", numpy, "one Aᵀr", one_pass),
-        Row(f"{work}, against the peers", fast.timings["solve_s"], peer[1], peer[0], "one Aᵀr", one_pass),
+        Row(f"{work}, against its algorithm", fast.seconds, "NumPy", numpy, "one Aᵀr", one_pass),
+        Row(f"{work}, against the peers", fast.seconds, peer[1], peer[0], "one Aᵀr", one_pass),
         Row(
             f"{work}, by `method: paper`",
-            paper.timings["solve_s"],
+            paper.seconds,
             "NumPy",
             numpy,
             "one Aᵀr an iteration",
@@ -44,9 +43,9 @@ def one_solve(client: ampda.Client, factors: dict[str, float], seed: int) -> lis
     ]
 
 
-def rows(client: ampda.Client, seeds: range) -> Iterator[Row]:
+def rows(server: Server, seeds: range) -> Iterator[Row]:
     factors = best_factors(LARGE, seeds.stop)
-    for same_work in zip(*(one_solve(client, factors, seed) for seed in seeds), strict=True):
+    for same_work in zip(*(one_solve(server, factors, seed) for seed in seeds), strict=True):
         yield median_row(list(same_work))
 
 

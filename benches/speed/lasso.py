@@ -11,6 +11,7 @@ import skglm
 import sklearn.linear_model
 from reference import Vector
 from rivals import adelie_lasso
+from server import Server
 from timing import at_its_best, quickest, timed
 
 from .matrices import DECAY, DECAY_NAME, KINDS, SAMPLES, Matrix, problem
@@ -68,29 +69,29 @@ def fastest_peer(A: Matrix, b: Vector, alpha: float, reached: float) -> tuple[fl
     return best
 
 
-def measure(client: ampda.Client, name: str, share: float, seed: int) -> list[Row]:
+def measure(server: Server, name: str, share: float, seed: int) -> list[Row]:
     A, b = problem(name, seed)
     threshold = share * np.abs(A.T @ b).max()
-    alpha, model = threshold / len(b), {"model": "l1", "lam": 1 / threshold, "mu": 0}
-    results = {name: our_solve(client, A, b, **model)}
+    alpha, model = threshold / len(b), {"type": "l1", "lambda": 1 / threshold, "mu": 0}
+    results = {name: our_solve(server, A, b, model=model)}
     if name == DECAY_NAME:
         results["the same as a `convolution`"] = our_solve(
-            client, ampda.convolution(SAMPLES, DECAY), b, **model
+            server, ampda.convolution(SAMPLES, DECAY), b, model=model
         )
     reached = max(objective(A, b, alpha, result.x) for result in results.values())
     (rival_seconds, rival), limit = fastest_peer(A, b, alpha, reached), quickest(lambda: A.T @ b)
     return [
-        Row(f"Lasso at {share}: {work}", result.timings["solve_s"], rival, rival_seconds, "one Aᵀr", limit)
+        Row(f"Lasso at {share}: {work}", result.seconds, rival, rival_seconds, "one Aᵀr", limit)
         for work, result in results.items()
     ]
 
 
-def rows(client: ampda.Client, seeds: range) -> Iterator[Row]:
+def rows(server: Server, seeds: range) -> Iterator[Row]:
     for name in KINDS:
         # Compiles what skglm needs for this kind of matrix.
         A, b = problem(name, seeds.stop)
         for peer in peers(A).values():
             peer(A, b, np.abs(A.T @ b).max() / len(b) / 2, 1e-2)
         for share in SHARES_OF_LARGEST_ALPHA:
-            for same_work in zip(*(measure(client, name, share, seed) for seed in seeds), strict=True):
+            for same_work in zip(*(measure(server, name, share, seed) for seed in seeds), strict=True):
                 yield median_row(list(same_work))

@@ -8,9 +8,10 @@ import numpy as np
 import pywt.data
 import scipy.fft
 from reference import Vector
+from server import Server
 from timing import at_its_best, quickest
 
-from .rows import Row, median_row, our_solve
+from .rows import Row, Solved, median_row, our_solve
 
 PHOTO = pywt.data.camera().astype(float)
 THRESHOLD = 3.0
@@ -37,15 +38,15 @@ def fista(known: Vector, b: Vector) -> Iterator[Vector]:
         yield x
 
 
-def measure(client: ampda.Client, seed: int) -> Row:
+def measure(server: Server, seed: int) -> Row:
     known = np.sort(np.random.default_rng(seed).permutation(PHOTO.size)[: PHOTO.size // 2])
     A, b = ampda.select(PHOTO.size, known), PHOTO.ravel()[known]
 
-    def solve(max_iter: int | None) -> ampda.Result:
-        model = {"model": "l1", "lam": 1 / THRESHOLD, "mu": 0}
-        return our_solve(client, A, b, basis=ampda.dct(PHOTO.shape), max_iter=max_iter, **model)
+    def solve(max_iter: int) -> Solved:
+        model, basis = {"type": "l1", "lambda": 1 / THRESHOLD, "mu": 0}, {"type": "dct", "shape": PHOTO.shape}
+        return our_solve(server, A, b, basis=basis, model=model, solver={"max_iter": max_iter})
 
-    enough = snr(synthesis(solve(None).x)) - SLACK_DB
+    enough = snr(synthesis(solve(10_000).x)) - SLACK_DB
     ours = next(result for result in map(solve, count(1)) if snr(synthesis(result.x)) >= enough)
     last = next(k for k, x in enumerate(fista(known, b)) if snr(synthesis(x)) >= enough)
     theirs = np.inf
@@ -54,7 +55,7 @@ def measure(client: ampda.Client, seed: int) -> Row:
             theirs = min(theirs, at_its_best(lambda: next(islice(fista(known, b), last, None)))[0])
     return Row(
         f"A 512 x 512 image from half its pixels, to within {SLACK_DB} dB",
-        ours.timings["solve_s"],
+        ours.seconds,
         "FISTA",
         theirs,
         f"its {ours.passes} DCTs",
@@ -62,5 +63,5 @@ def measure(client: ampda.Client, seed: int) -> Row:
     )
 
 
-def rows(client: ampda.Client, seeds: range) -> Iterator[Row]:
-    yield median_row([measure(client, seed) for seed in seeds])
+def rows(server: Server, seeds: range) -> Iterator[Row]:
+    yield median_row([measure(server, seed) for seed in seeds])

@@ -6,8 +6,10 @@ from typing import Any
 
 import ampda
 import numpy as np
-import ours
+import orjson
 from reference import Vector
+from server import Server
+from service import Connection
 from timing import SETTLE_S
 
 
@@ -35,10 +37,29 @@ class Row:
 HEADER = ["Work", "ampda, ms", "Fastest other, ms", "Speed-up", "Our time over the limit"]
 
 
-def our_solve(client: ampda.Client, A: Any, b: Vector, **options: Any) -> ampda.Result:
-    """On a matrix that the server has not seen, once other threads have gone idle."""
-    time.sleep(SETTLE_S)
-    return ours.solve(client, A, b, **options)
+@dataclass
+class Solved:
+    seconds: float
+    x: Vector
+    iterations: int
+    passes: int
+
+
+def our_solve(server: Server, A: Any, b: Vector, **request: object) -> Solved:
+    """On a matrix that the server has not seen, once other threads have gone idle.
+
+    The job is one request that waits for its result, so that this process takes no core from the solve.
+    """
+    with ampda.Client(server.url) as client:
+        time.sleep(SETTLE_S)
+        stored = client.upload(A)
+        job = {"A": {"type": "stored", "id": stored.id}, "b": b, **request}
+        reply = Connection(server).send(
+            "POST", "/v1/jobs", orjson.dumps(job, option=orjson.OPT_SERIALIZE_NUMPY)
+        )
+        client.delete_matrix(stored)
+    result = orjson.loads(reply)["result"]
+    return Solved(result["timings"]["solve_s"], np.array(result["x"]), result["iterations"], result["passes"])
 
 
 def median_row(rows: list[Row]) -> Row:
