@@ -33,7 +33,7 @@ def head_start() -> Iterator[Row]:
                 batched.append(timed(client.post, "/v1/batches", request(problem, matrix, b[None]), WAIT)[0])
         ours, plain = statistics.median(single) * 1e3, statistics.median(batched) * 1e3
         yield (
-            f"A head start: one job at R = {size}",
+            f"A head start: one job of {len(problem.b):,} x {problem.A.shape[1]:,}",
             f"{ours:.1f} ms",
             f"{plain:.1f} ms",
             f"{plain / ours:.2f}x",
@@ -59,7 +59,7 @@ def claiming_ahead() -> Iterator[Row]:
 
     ours, plain = map(statistics.median, zip(*[(rate(True), rate(False)) for _ in range(3)], strict=True))
     yield (
-        "Claiming ahead: 1,000 jobs at R = 1",
+        "Claiming ahead: 1,000 jobs of 365 x 1,280",
         f"{ours:.0f} a second",
         f"{plain:.0f} a second",
         f"{ours / plain:.2f}x",
