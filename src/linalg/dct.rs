@@ -10,11 +10,14 @@ use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
 use super::grid::{Grid, rows_of};
+use super::kernels::vectorised;
 use super::parallel::for_each;
 use super::{Operator, ShapeError};
 
 /// Pairs of columns transformed together, so that each cache line of the image is fetched once.
 const PANEL: usize = 8;
+/// Between a panel's lines, which at a power of two apart would all fall into one set of the cache.
+const GAP: usize = 4;
 /// An image is cut into up to this many bands for threads to share.
 const BANDS: usize = 8;
 
@@ -35,7 +38,7 @@ impl Dct {
     }
 
     fn lines_len(&self) -> usize {
-        self.grid.width.max(self.grid.height * PANEL.min(self.grid.width.div_ceil(2)))
+        self.grid.width.max((self.grid.height + GAP) * PANEL.min(self.grid.width.div_ceil(2)))
     }
 
     fn bands(&self) -> usize {
@@ -83,13 +86,18 @@ impl Dct {
     ) {
         let width = line.len();
         let (first, last) = (&source[..width], &source[source.len() - width..]);
-        for (i, (&re, &im)) in first.iter().zip(last).enumerate() {
-            line[place(i, width, !SYNTHESIS)] = Complex64::new(re, im);
+        let values = first.iter().zip(last).map(|(&re, &im)| Complex64::new(re, im));
+        if SYNTHESIS {
+            line.iter_mut().zip(values).for_each(|(place, value)| *place = value);
+        } else {
+            let (evens, odds) = line.split_at_mut(width.div_ceil(2));
+            evens.iter_mut().zip(values.clone().step_by(2)).for_each(|(place, value)| *place = value);
+            odds.iter_mut().rev().zip(values.skip(1).step_by(2)).for_each(|(place, value)| *place = value);
         }
         self.row.transform::<SYNTHESIS>(line, scratch);
         let (first, second) = target.split_at_mut(width);
-        first.iter_mut().enumerate().for_each(|(i, value)| *value = line[place(i, width, SYNTHESIS)].re);
-        second.iter_mut().enumerate().for_each(|(i, value)| *value = line[place(i, width, SYNTHESIS)].im);
+        copy_part::<SYNTHESIS>(line, first, |value| value.re);
+        copy_part::<SYNTHESIS>(line, second, |value| value.im);
     }
 
     /// Transforms one panel of columns in place.
@@ -99,31 +107,46 @@ impl Dct {
         lines: &mut [Complex64],
         scratch: &mut [Complex64],
     ) {
-        let height = self.grid.height;
-        let lines = &mut lines[..panel.ncols().div_ceil(2) * height];
+        let (height, stride) = (self.grid.height, self.grid.height + GAP);
+        let lines = &mut lines[..panel.ncols().div_ceil(2) * stride];
         for (i, row) in rows_of(&mut panel).enumerate() {
             let at = place(i, height, !SYNTHESIS);
             let (pairs, odd) = row.as_chunks::<2>();
             for (j, &[re, im]) in pairs.iter().enumerate() {
-                lines[j * height + at] = Complex64::new(re, im);
+                lines[j * stride + at] = Complex64::new(re, im);
             }
             if let [value] = odd {
-                lines[pairs.len() * height + at] = value.into();
+                lines[pairs.len() * stride + at] = value.into();
             }
         }
-        lines.chunks_exact_mut(height).for_each(|line| self.column.transform::<SYNTHESIS>(line, scratch));
+        for line in lines.chunks_exact_mut(stride) {
+            self.column.transform::<SYNTHESIS>(&mut line[..height], scratch);
+        }
         for (i, row) in rows_of(&mut panel).enumerate() {
             let at = place(i, height, SYNTHESIS);
             let (pairs, odd) = row.as_chunks_mut::<2>();
             for (j, pair) in pairs.iter_mut().enumerate() {
-                let value = lines[j * height + at];
+                let value = lines[j * stride + at];
                 *pair = [value.re, value.im];
             }
             if let [value] = odd {
-                *value = lines[pairs.len() * height + at].re;
+                *value = lines[pairs.len() * stride + at].re;
             }
         }
     }
+}
+
+/// Fills `row`, unless it is empty, with one `part` of a line of samples or of coefficients.
+#[inline(always)]
+fn copy_part<const SAMPLES: bool>(line: &[Complex64], row: &mut [f64], part: impl Fn(&Complex64) -> f64) {
+    if !SAMPLES {
+        return row.iter_mut().zip(line).for_each(|(value, from)| *value = part(from));
+    }
+    let (pairs, last) = row.as_chunks_mut::<2>();
+    for (pair, (even, odd)) in pairs.iter_mut().zip(line.iter().zip(line.iter().rev())) {
+        *pair = [part(even), part(odd)];
+    }
+    last.iter_mut().for_each(|value| *value = part(&line[line.len() / 2]));
 }
 
 /// Where a line holds entry `i`. Samples are reordered: the even ones, and then the odd ones backwards.
@@ -173,9 +196,15 @@ impl Line {
         let (lows, rest) = line[1..].split_at_mut(self.twiddles.len());
         let (middle, highs) = rest.split_at_mut(rest.len() - lows.len());
         middle.iter_mut().for_each(|value| *value *= scale);
-        for ((low, high), &twiddle) in lows.iter_mut().zip(highs.iter_mut().rev()).zip(&self.twiddles) {
-            (*low, *high) = pair(twiddle, *low, *high);
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((low, high), &twiddle) in lows.iter_mut().zip(highs.iter_mut().rev()).zip(&self.twiddles)
+                {
+                    (*low, *high) = pair(twiddle, *low, *high);
+                }
+            },
+        );
     }
 }
 
