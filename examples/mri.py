@@ -2,7 +2,8 @@
 
 A spark or a loose contact adds a spike to one sample, which a Fourier transform spreads as stripes over the image.
 The usual remedy drops the samples that dwarf others of the same frequency. That does well here, and better than
-ampda left to itself, which can take a large sample near the centre of k-space for one more spike.
+ampda left to itself, which can take a large sample near the centre of k-space for one more spike, and then warns
+with `doubtful_mu`.
 
 pip install ./clients/python matplotlib scipy
 python examples/mri.py [URL of the server]
