@@ -162,7 +162,7 @@ impl JobResult {
             row_names.as_ref().map(|names| self.outliers.iter().map(|&i| names[i].clone()).collect());
         self.skipped = settings.table.skipped_rows(problem);
         self.recording = *recording;
-        self.warnings.extend(column_equal_to_b(problem, &self.support).map(|column| {
+        self.warnings.extend(column_equal_to_b(problem).map(|column| {
             let name = column_names.as_ref().map(|names| format!(", {}", quoted(&names[column])));
             let message = format!(
                 "A's column {} (counting from 1{}) equals b, so the response predicts itself. Leave it out of A, \
@@ -176,12 +176,12 @@ impl JobResult {
     }
 }
 
-fn column_equal_to_b(problem: &Problem, support: &[usize]) -> Option<usize> {
+fn column_equal_to_b(problem: &Problem) -> Option<usize> {
     /// Fewer values are equal by chance, or in an exercise.
     const FEWEST_NONZEROS: usize = 4;
     let (Storage::Dense(a), 1) = (problem.a.storage(), problem.layout.width()) else { return None };
     let is_equal = |column: &[f64]| column.iter().zip(&problem.b).all(|(a, b)| a == b || b.is_nan());
-    let column = support.iter().copied().find(|&j| is_equal(a.column(j)))?;
+    let column = a.values().chunks(problem.b.len()).position(is_equal)?;
     (problem.b.iter().filter(|value| value.abs() > 0.0).count() >= FEWEST_NONZEROS).then_some(column)
 }
 
