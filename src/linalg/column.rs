@@ -1,7 +1,7 @@
 //! Columns that touch few rows, so that using one costs its own length.
 
 use super::kernels::{axpy, dot, sum_over};
-use super::parallel::{for_each, per_task};
+use super::parallel::fill_each;
 use super::{Operator, SparseColumns, Storage};
 
 /// A shorter run is not worth the call of a SIMD kernel.
@@ -116,12 +116,6 @@ impl<'a> ShortColumns<'a> {
     /// Overwrites each place of `out` with what `measure` makes of it, which takes a pass over one column.
     pub fn measure_each(self, out: &mut [f64], measure: impl Fn(usize) -> f64 + Sync) {
         // With its row index and its fetch from the other vector, an entry costs as much as several dense ones.
-        let bytes = 4 * size_of::<f64>() * (self.typical_length() as usize + 1);
-        let count = per_task(bytes, 1);
-        for_each(bytes * out.len(), out.chunks_mut(count).enumerate(), |(task, out)| {
-            for (out, place) in out.iter_mut().zip(task * count..) {
-                *out = measure(place);
-            }
-        });
+        fill_each(out, 4 * size_of::<f64>() * (self.typical_length() as usize + 1), measure);
     }
 }

@@ -6,7 +6,7 @@ use ndarray::{ArrayView2, ShapeBuilder};
 use pulp::Arch;
 
 use super::kernels::{ColumnSum, GROUP, group_dots, norm};
-use super::parallel::{for_each, per_task, useful_threads};
+use super::parallel::{fill_each, for_each, per_task, useful_threads};
 use super::{Operator, ShapeError, Sketch, Storage};
 
 /// Threads split the rows at multiples of this, so that each entry is summed alike however many there are.
@@ -85,10 +85,8 @@ impl Dense {
     }
 
     pub(crate) fn norms(&self) -> Vec<f64> {
-        let (mut norms, count) = (vec![0.0; self.cols], per_task(self.column_bytes(), 1));
-        for_each(self.cols * self.column_bytes(), norms.chunks_mut(count).enumerate(), |(task, norms)| {
-            norms.iter_mut().zip(task * count..).for_each(|(out, j)| *out = norm(self.column(j)));
-        });
+        let mut norms = vec![0.0; self.cols];
+        fill_each(&mut norms, self.column_bytes(), |j| norm(self.column(j)));
         norms
     }
 

@@ -67,6 +67,14 @@ pub(crate) fn for_each<T>(bytes: usize, tasks: impl Iterator<Item = T> + Send, w
     CREW.set(Some(crew));
 }
 
+/// Overwrites each place of `out` with what `measure` makes of it, which reads about `item_bytes`.
+pub(super) fn fill_each(out: &mut [f64], item_bytes: usize, measure: impl Fn(usize) -> f64 + Sync) {
+    let count = per_task(item_bytes, 1);
+    for_each(item_bytes * out.len(), out.chunks_mut(count).enumerate(), |(task, out)| {
+        out.iter_mut().zip(task * count..).for_each(|(out, place)| *out = measure(place));
+    });
+}
+
 /// Lets `work` fill `out` piece by piece, given where each starts. The pieces depend on its length alone.
 pub(crate) fn in_pieces(out: &mut [f64], work: &(dyn Fn(usize, &mut [f64]) + Sync)) {
     if out.len() <= LONG_VECTOR {

@@ -145,7 +145,7 @@ fn about_place(data: &Data, fit: &Fit) -> Option<Warning> {
     let message = format!(
         "Measurement {} was set aside, but it lies where the signal is concentrated, and may be signal that the basis \
          describes poorly. Give mu if you know it, or try another basis.",
-        data.weights.as_ref().map_or(row, |weights| weights.rows[row])
+        data.given_row(row)
     );
     Some(warning("doubtful_mu", message))
 }

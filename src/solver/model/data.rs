@@ -176,6 +176,11 @@ impl Data {
         self.b.len() / self.row_width
     }
 
+    /// The caller's number for a row, which also counts those of weight 0.
+    pub fn given_row(&self, row: usize) -> usize {
+        self.weights.as_ref().map_or(row, |weights| weights.rows[row])
+    }
+
     /// How many whole entries x has.
     pub fn entries(&self) -> usize {
         self.design.cols() / self.entry_width

@@ -62,10 +62,7 @@ pub(crate) fn solution(
             outward_residual(problem, data, &residual)
         },
         residual_layout,
-        outliers: outliers
-            .iter()
-            .map(|&i| data.weights.as_ref().map_or(i, |weights| weights.rows[i]))
-            .collect(),
+        outliers: outliers.iter().map(|&i| data.given_row(i)).collect(),
         stationarity,
         termination,
         iterations: monitor.iterations(),

@@ -139,7 +139,7 @@ fn about_mu(data: &Data, setting: &Setting<'_>, outcome: &Outcome) -> Option<War
     let message = format!(
         "Measurement {} was kept, but looks grossly wrong, so mu is probably too small and x is spoilt. Raise mu, or \
          leave it out and give model.noise, so that each frame has its own.",
-        data.weights.as_ref().map_or(worst, |weights| weights.rows[worst])
+        data.given_row(worst)
     );
     Some(warning("mu_too_small", message))
 }

@@ -144,23 +144,29 @@ impl Gram {
     /// Corrects for the rows whose weight has changed, or starts afresh if that is cheaper.
     fn follow_weights(&mut self, set: &WorkingSet<'_>, stride: usize) {
         let weights = set.loss.weights();
-        if stride != self.stride {
-            self.truncate(0);
-        } else if self.weights == weights {
+        if stride == self.stride && self.weights == weights {
             return;
-        } else if let Some(dense) = set.data.design.dense().filter(|_| !self.columns.is_empty()) {
-            let (changed, columns) = (self.rows(|i| weights[i] - self.weights[i]), self.scaled(set));
-            let is_slight = 4 * changed.len() * stride < weights.len();
-            for first in (0..if is_slight { columns.len() } else { 0 }).step_by(STRIP) {
-                let end = columns.len().min(first + STRIP);
-                self.add_rows(first, &dense.gram_rows(&columns[..end], end - first, &changed));
-            }
-            self.truncate(if is_slight { columns.len() } else { 0 });
-        } else {
+        }
+        if stride != self.stride || !self.correct_rows(set) {
             self.truncate(0);
         }
         self.stride = stride;
         weights.clone_into(&mut self.weights);
+    }
+
+    /// Returns whether the changed rows were few enough, and at hand.
+    fn correct_rows(&mut self, set: &WorkingSet<'_>) -> bool {
+        let Some(dense) = set.data.design.dense().filter(|_| !self.columns.is_empty()) else { return false };
+        let changed = self.rows(|i| set.loss.weights()[i] - self.weights[i]);
+        if 4 * changed.len() * self.stride >= self.weights.len() {
+            return false;
+        }
+        let columns = self.scaled(set);
+        for first in (0..columns.len()).step_by(STRIP) {
+            let end = columns.len().min(first + STRIP);
+            self.add_rows(first, &dense.gram_rows(&columns[..end], end - first, &changed));
+        }
+        true
     }
 
     fn add_rows(&mut self, first: usize, rows: &ndarray::Array2<f64>) {
