@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::exit::{Exit, Stop};
 use crate::formats::Wanted;
+use crate::formats::advice::Advice;
 use crate::linalg::Layout;
 use crate::spec::{InputError, VectorView};
 
@@ -37,7 +38,12 @@ impl Input {
     }
 
     pub fn wanted<'a>(&'a self, usual_name: &'a str) -> Wanted<'a> {
-        Wanted { name: self.name.as_deref(), usual_name: Some(usual_name), ..Wanted::default() }
+        Wanted {
+            name: self.name.as_deref(),
+            usual_name: Some(usual_name),
+            advice: &Advice::FLAGS,
+            ..Wanted::default()
+        }
     }
 
     pub fn label(&self) -> String {

@@ -1,5 +1,6 @@
 //! Which array to take from a file that holds several.
 
+use super::advice::Advice;
 use super::details::Details;
 use super::error::{InputError, Result, quoted};
 
@@ -32,6 +33,7 @@ pub(crate) struct Wanted<'a> {
     pub keep_missing: bool,
     /// Whether a vector may be the rows of an array, one after another.
     pub may_be_picture: bool,
+    pub advice: &'a Advice,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -50,7 +52,22 @@ pub(super) struct Entry {
     pub is_numeric: bool,
 }
 
-impl Wanted<'_> {
+impl<'a> Wanted<'a> {
+    /// With what is left of `name` once it has picked an array or a sheet: a column, or nothing.
+    pub(super) fn within(self, details: &Details) -> Self {
+        let column = |name: &'a str| match details.name.as_deref().and_then(|taken| name.strip_prefix(taken))
+        {
+            Some("") => None,
+            Some(rest) if rest.starts_with('.') => Some(&rest[1..]),
+            _ => Some(name),
+        };
+        Self { name: self.name.and_then(column), ..self }
+    }
+
+    pub(crate) fn picks_columns(self) -> bool {
+        self.response.is_some() || self.row_names.is_some() || !self.drop.is_empty()
+    }
+
     /// The index of the entry to read, which `details` is told of.
     pub(super) fn choose(self, entries: &[Entry], details: &mut Details) -> Result<usize> {
         let index = self.find(entries)?;
@@ -87,16 +104,13 @@ impl Wanted<'_> {
                 Err(InputError::unusable(format!("the file holds no numbers, only {}", list(entries))))
             }
             _ => Err(InputError::unusable(format!(
-                "the file holds several arrays, {}: {HOW_TO_PICK}",
-                list(entries)
+                "the file holds several arrays, {}: {}",
+                list(entries),
+                self.advice.pick
             ))),
         }
     }
 }
-
-pub(crate) const HOW_TO_PICK: &str = "pick one with ?name=, or as FILE:NAME on the command line";
-pub(crate) const HOW_TO_SKIP: &str =
-    "leave such rows out with ?missing=skip, or --missing skip on the command line";
 
 fn list(entries: &[Entry]) -> String {
     abridge(entries.iter().map(|entry| format!("{} ({})", quoted(&entry.name), entry.description)))

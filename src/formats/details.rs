@@ -3,7 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::recording::Recording;
+use super::recordings::Recording;
 
 /// The most names of rows, or of columns, that are kept. A job in JSON can hold two such lists.
 pub(crate) const MAX_NAMES: usize = 500_000;
@@ -75,23 +75,17 @@ pub(super) fn to_name(cell: &str) -> String {
     // Leaves room for the column's number, which tells equal names apart.
     let cell = &cell[..cell.floor_char_boundary(MAX_NAME - 32)];
     let words = cell.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty());
-    words.collect::<Vec<_>>().join(" ").replace("\"\"", "\"")
+    words.collect::<Vec<_>>().join(" ")
 }
 
-/// The memory of names, in the numbers that the limits count. A few names are free.
-#[derive(Default)]
-pub(super) struct NameBudget {
-    bytes: usize,
+/// The memory of a name of this length, once it is a string of its own.
+pub(super) fn name_bytes(length: usize) -> usize {
+    const ALLOCATION: usize = 16;
+    size_of::<String>() + ALLOCATION + length.min(MAX_NAME)
 }
 
-impl NameBudget {
-    pub fn add(&mut self, name: &str) {
-        const ALLOCATION: usize = 16;
-        self.bytes += size_of::<String>() + ALLOCATION + name.len().min(MAX_NAME);
-    }
-
-    pub fn entries(&self) -> usize {
-        const FREE_BYTES: usize = 64 << 10;
-        self.bytes.saturating_sub(FREE_BYTES) / size_of::<f64>()
-    }
+/// The memory of text and of bookkeeping, in the numbers that the limits count. A little is free.
+pub(super) fn as_entries(bytes: usize) -> usize {
+    const FREE_BYTES: usize = 64 << 10;
+    bytes.saturating_sub(FREE_BYTES) / size_of::<f64>()
 }

@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use super::limits::Limit;
 use crate::linalg::ShapeError;
 use crate::solver::InvalidProblem;
 
@@ -28,6 +27,32 @@ pub enum ErrorKind {
     /// Well formed, but not a problem or matrix that can be solved.
     Invalid,
     TooLarge(Limit),
+}
+
+/// One of the [`Limits`](crate::spec::Limits).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Limit {
+    Dimension,
+    Entries,
+    Nesting,
+    Operators,
+    Labels,
+    Batch,
+}
+
+impl Limit {
+    /// The command-line flag that raises this limit.
+    pub fn flag(self) -> &'static str {
+        match self {
+            Self::Dimension => "--max-dimension",
+            Self::Entries => "--max-entries",
+            Self::Nesting => "--max-nesting",
+            Self::Operators => "--max-operators",
+            Self::Labels => "--max-labels",
+            Self::Batch => "--max-batch",
+        }
+    }
 }
 
 /// A place in a text. Both numbers count from 1, as editors do.

@@ -1,42 +1,12 @@
-//! From a file's content to the numbers that the caller wants of it.
+//! From an array to the numbers that the caller wants of it.
 
-use super::array::Order;
-use super::choice::{HOW_TO_PICK, HOW_TO_SKIP, Purpose};
-use super::columns::{Columns, Role};
-use super::delimited::Table;
-use super::details::{ColumnKind, ColumnPreview, Details, Outline};
+use super::arrays::array::{Array, Order};
+use super::arrays::complex::Numbers;
+use super::choice::{Purpose, Wanted};
+use super::details::{ColumnKind, ColumnPreview, Details, MAX_NAMES, Outline};
 use super::error::{InputError, Result, counted, quoted};
-use super::limits::Limits;
-use super::recording::Recording;
-use super::{Array, Numbers, Wanted};
-
-impl<'a> Wanted<'a> {
-    /// With what is left of `name` once it has picked an array or a sheet: a column, or nothing.
-    fn within(self, details: &Details) -> Self {
-        let column = |name: &'a str| match details.name.as_deref().and_then(|taken| name.strip_prefix(taken))
-        {
-            Some("") => None,
-            Some(rest) if rest.starts_with('.') => Some(&rest[1..]),
-            _ => Some(name),
-        };
-        Self { name: self.name.and_then(column), ..self }
-    }
-
-    pub(crate) fn picks_columns(self) -> bool {
-        self.response.is_some() || self.row_names.is_some() || !self.drop.is_empty()
-    }
-}
-
-impl Table<'_> {
-    pub(crate) fn extract(
-        &self,
-        wanted: Wanted<'_>,
-        limits: &Limits,
-        details: &mut Details,
-    ) -> Result<Array> {
-        self.read(wanted.within(details), limits, details)
-    }
-}
+use super::recordings::Recording;
+use super::tables::columns::{Columns, Role};
 
 impl Numbers {
     pub(crate) fn extract(self, wanted: Wanted<'_>, details: &mut Details) -> Result<Self> {
@@ -47,7 +17,7 @@ impl Numbers {
             return Err(InputError::unusable("complex values cannot name the rows"));
         }
         let array = self.array.picked(wanted, details)?;
-        Self { array, ..self }.require_usable(wanted.keep_missing, HOW_TO_SKIP)
+        Self { array, ..self }.require_usable(wanted.keep_missing, wanted.advice.skip)
     }
 
     /// Like [`Array::require_usable`], counting whole rows.
@@ -96,24 +66,23 @@ impl Array {
         {
             let channels = counted(array.cols(), "channel");
             return Err(InputError::unusable(format!(
-                "the recording has {channels}, numbered from 1: {HOW_TO_PICK}"
+                "the recording has {channels}, numbered from 1: {}",
+                wanted.advice.pick
             )));
         }
-        array.require_usable(wanted.keep_missing, HOW_TO_SKIP)
+        array.require_usable(wanted.keep_missing, wanted.advice.skip)
     }
 
     fn columns(self, wanted: Wanted<'_>, details: &mut Details) -> Result<Self> {
         let Self::Dense(dense) = &self else {
             return Err(InputError::unusable("columns can be picked only from a table or a dense array"));
         };
-        let (rows, columns) = (
-            self.rows(),
-            Columns { roles: vec![Role::Numbers; self.cols()], names: None, labels: Vec::new() },
-        );
-        let selection = columns.select(wanted, rows == 1, &mut details.notes)?;
+        let (rows, roles) = (self.rows(), vec![Role::Numbers; self.cols()]);
+        let columns = Columns { roles, names: None, labels: Vec::new(), is_one_row: rows == 1 };
+        let selection = columns.select(wanted, &mut details.notes)?;
         details.picked = selection.picked;
         let column = |column: usize| &dense.values()[column * rows..][..rows];
-        let labels = selection.labels.filter(|_| rows <= super::details::MAX_NAMES);
+        let labels = selection.labels.filter(|_| rows <= MAX_NAMES);
         details.row_names = labels.map(|labels| column(labels).iter().map(f64::to_string).collect());
         let values: Vec<_> = selection.taken().flat_map(column).copied().collect();
         Self::dense(rows, values.len() / rows, Order::Columns, values)

@@ -6,30 +6,35 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use flate2::bufread::MultiGzDecoder;
 
-use super::delimited::{Origin, Table};
+use super::arrays::complex::Numbers;
+use super::arrays::scalar::read_error;
+use super::arrays::{hdf5, libsvm, market, mat, npy, npz, octave};
+use super::choice::Wanted;
 use super::details::Details;
 use super::encoding::{to_text, to_utf8};
 use super::error::{InputError, Result};
 use super::limits::{Limit, Limits};
-use super::recording::{png, wav};
-use super::scalar::read_error;
-use super::{Numbers, Wanted, hdf5, libsvm, market, mat, npy, npz, octave, parquet, records, workbook};
+use super::recordings::{png, wav};
+use super::tables::{TableFile, parquet, records, workbook};
 
 /// What a file holds, before any columns are chosen.
 pub(crate) enum Content<'a> {
     Array(Numbers),
-    Table(Table<'a>),
+    Table(TableFile<'a>),
     /// UTF-8 that is not parsed yet, since it may describe operators.
     Json(Cow<'a, [u8]>),
 }
 
 /// Files that people mistake for one that can be read, by their first bytes.
-const FOREIGN: [(&[u8], &str); 19] = [
+const FOREIGN: [(&[u8], &str); 22] = [
     (b"Octave-1-", "in Octave's own binary format: save it with save -v7"),
     (b"\xD0\xCF\x11\xE0", "a workbook in the old xls format, or one with a password: save it as xlsx or CSV"),
     (b"ARROW1", "an Arrow file: save the table as Parquet or CSV"),
     (b"\x80\x04\x95", "a Python pickle: save the matrix with numpy.save"),
     (b"\x80\x05\x95", "a Python pickle: save the matrix with numpy.save"),
+    (b"CDF\x01", "in netCDF's classic format: convert it with nccopy -k nc4"),
+    (b"CDF\x02", "in netCDF's classic format: convert it with nccopy -k nc4"),
+    (b"CDF\x05", "in netCDF's classic format: convert it with nccopy -k nc4"),
     (b"RDX", "R data: save the matrix with write.csv or Matrix::writeMM"),
     (b"X\n\0\0", "R data: save the matrix with write.csv or Matrix::writeMM"),
     (b"\xFF\xD8\xFF", "a JPEG image: save it as a greyscale PNG"),
@@ -71,21 +76,27 @@ pub(crate) fn recognise<'a>(
     let mut details = Details::default();
     let content = if bytes.starts_with(npy::MAGIC) {
         details.format = "npy";
-        Content::Array(npy::Npy::open(bytes)?.into_array(limits)?)
+        Content::Array(npy::read(bytes, limits)?)
     } else if let Some(format) = is_zip.then(|| workbook::format(bytes)).flatten() {
-        Content::Table(by_library(|| workbook::read(bytes, wanted, limits, details.of(format)))?)
+        Content::Table(TableFile::Sheet(by_library(|| {
+            workbook::read(bytes, wanted, limits, details.of(format))
+        })?))
     } else if is_zip {
         Content::Array(npz::read(bytes, wanted, limits, details.of("npz"))?)
     } else if bytes.starts_with(hdf5::MAGIC) || mat::is_hdf5(bytes) {
         let format = if mat::is_hdf5(bytes) { "mat" } else { "hdf5" };
         Content::Array(by_library(|| hdf5::read(bytes, wanted, limits, details.of(format)))?)
     } else if wav::is_wav(bytes) {
-        Content::Array(by_library(|| wav::read(bytes, limits, details.of("wav")))?.into())
+        let (samples, recording) = wav::read(bytes, limits)?;
+        details.of("wav").recording = Some(recording);
+        Content::Array(samples.into())
     } else if bytes.starts_with(png::MAGIC) {
-        Content::Array(by_library(|| png::read(bytes, limits, details.of("png")))?.into())
+        let (pixels, recording) = by_library(|| png::read(bytes, limits))?;
+        details.of("png").recording = Some(recording);
+        Content::Array(pixels.into())
     } else if bytes.starts_with(parquet::MAGIC) && bytes.get(4).is_some_and(u8::is_ascii_control) {
         details.format = "parquet";
-        Content::Table(by_library(|| parquet::read(bytes, limits))?)
+        Content::Table(TableFile::Typed(by_library(|| parquet::read(bytes, limits))?))
     } else if mat::is_mat(bytes) {
         Content::Array(mat::read(bytes, wanted, limits, details.of("mat"))?)
     } else if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| bytes.starts_with(magic)) {
@@ -105,7 +116,7 @@ fn recognise_text<'a>(
     if is_json(&bytes) {
         details.format = "json";
         return Ok(match records::is_records(&bytes) {
-            true => Content::Table(records::read(&bytes, limits)?),
+            true => Content::Table(TableFile::Sheet(records::read(&bytes, limits)?)),
             false => Content::Json(bytes),
         });
     }
@@ -124,7 +135,7 @@ fn recognise_text<'a>(
         if text.len() > length {
             details.notes.push("the text is not UTF-8, so its names were read as Windows-1252".into());
         }
-        Content::Table(Table { text, origin: Origin::File })
+        Content::Table(TableFile::Text(text))
     })
 }
 

@@ -1,5 +1,6 @@
 //! How much one request or file may ask for.
 
+pub use super::error::Limit;
 use super::error::{ErrorKind, InputError, Result};
 
 /// Each limit is checked before the memory that it guards is allocated.
@@ -28,32 +29,6 @@ impl Default for Limits {
             max_operators: 256,
             max_labels: 32,
             max_batch: 10_000,
-        }
-    }
-}
-
-/// One of the [`Limits`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Limit {
-    Dimension,
-    Entries,
-    Nesting,
-    Operators,
-    Labels,
-    Batch,
-}
-
-impl Limit {
-    /// The command-line flag that raises this limit.
-    pub fn flag(self) -> &'static str {
-        match self {
-            Self::Dimension => "--max-dimension",
-            Self::Entries => "--max-entries",
-            Self::Nesting => "--max-nesting",
-            Self::Operators => "--max-operators",
-            Self::Labels => "--max-labels",
-            Self::Batch => "--max-batch",
         }
     }
 }

@@ -1,39 +1,27 @@
-//! Matrix files, recognised by their content, and the stored form of matrices and vectors.
+//! Files, recognised by their content, and the stored form of matrices and vectors.
+//!
+//! `file` tells the formats apart, and hands each to a reader in `arrays`, `tables` or `recordings`.
 
 #![cfg_attr(not(feature = "service"), allow(dead_code, reason = "only the service previews a file"))]
 
-pub(crate) mod array;
-mod blob;
+pub(crate) mod advice;
+pub(crate) mod arrays;
 pub(crate) mod choice;
-mod columns;
-mod complex;
-mod delimited;
 pub(crate) mod details;
 pub(crate) mod encoding;
 pub(crate) mod error;
 mod extract;
 mod file;
-mod hdf5;
-mod libsvm;
 pub(crate) mod limits;
-mod market;
-mod mat;
-mod npy;
-mod npz;
-mod octave;
-mod parquet;
-mod recording;
-mod records;
-pub(crate) mod scalar;
-pub(crate) mod sparse;
-mod workbook;
+mod recordings;
+pub(crate) mod tables;
 
-pub use array::Array;
-pub use blob::{BlobPart, decode_vector, encode_vector};
+pub use arrays::array::Array;
+pub use arrays::blob::{BlobPart, decode_vector, encode_vector};
+pub(crate) use arrays::complex::Numbers;
+pub(crate) use arrays::npy::npy_header_of;
+pub use arrays::npy::{npy_header, write_npy};
 pub(crate) use choice::{Purpose, Wanted};
-pub(crate) use complex::Numbers;
 pub use error::Damaged;
 pub(crate) use file::{Content, decompress, recognise};
-pub(crate) use npy::npy_header_of;
-pub use npy::{npy_header, write_npy};
-pub use recording::Recording;
+pub use recordings::Recording;

@@ -5,11 +5,11 @@ use super::json::{Field, Object, Value, require_finite};
 use super::matrix::{Extent, Node, Source, Transform};
 use super::missing::Missing;
 use super::schema::ConvolutionOutput;
-use crate::formats::array::Order;
+use crate::formats::arrays::array::Order;
+use crate::formats::arrays::scalar::Scalar;
+use crate::formats::arrays::sparse::{Layout, check_range};
 use crate::formats::error::{InputError, Result, counted};
 use crate::formats::limits::{Budget, Limit};
-use crate::formats::scalar::Scalar;
-use crate::formats::sparse::{Layout, check_range};
 use crate::formats::{Array, Numbers};
 
 #[derive(Clone, Copy)]

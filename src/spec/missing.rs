@@ -9,7 +9,7 @@ use super::Source;
 use super::json::{Field, require_finite};
 use super::matrix::Node;
 use super::names::TableSettings;
-use crate::formats::array::Order;
+use crate::formats::arrays::array::Order;
 use crate::formats::error::{InputError, Result, counted};
 use crate::formats::{Array, Numbers};
 use crate::solver::Problem;
@@ -30,7 +30,7 @@ impl Missing {
 
     /// Refuses infinity, and NaN unless its row is to be skipped. `place` is the pointer to a value.
     pub(super) fn check(self, values: &[f64], place: impl Fn(usize) -> String) -> Result<()> {
-        let Some(first) = crate::formats::array::find_non_finite(values) else { return Ok(()) };
+        let Some(first) = crate::formats::arrays::array::find_non_finite(values) else { return Ok(()) };
         let is_refused = |&i: &usize| values[i].is_infinite() || (values[i].is_nan() && self == Self::Refuse);
         let Some(i) = (first..values.len()).find(is_refused) else { return Ok(()) };
         require_finite(values[i]).map(drop).map_err(|mut error| {

@@ -166,7 +166,7 @@ impl JobResult {
             let name = column_names.as_ref().map(|names| format!(", {}", quoted(&names[column])));
             let message = format!(
                 "A's column {} (counting from 1{}) equals b, so the response predicts itself. Leave it out of A, \
-                 as --table FILE --response NAME and ?response= do.",
+                 by naming it as the table's response.",
                 column + 1,
                 name.unwrap_or_default()
             );

@@ -6,7 +6,7 @@ use super::matrix::Node;
 use super::missing::{Missing, clear_incomplete_rows};
 use super::vector::VectorView;
 use super::{MatrixNames, MatrixSpec, Source, Vector};
-use crate::formats::array::Order;
+use crate::formats::arrays::array::Order;
 use crate::formats::details::Details;
 use crate::formats::error::{InputError, Result};
 use crate::formats::limits::{Budget, Limit, Limits};

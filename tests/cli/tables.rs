@@ -92,6 +92,19 @@ fn flags_choose_the_columns_the_labels_and_the_intercept() {
 }
 
 #[test]
+fn a_way_out_is_given_as_a_flag() {
+    let folder = Folder::new();
+    for (table, way_out) in [
+        ("x,y\n1.5,2\n2 V,3\n4,5\n", "leave it out with --drop\n"),
+        ("x,y\n1.5,2\n,3\n4,5\n", "out with --missing skip\n"),
+        ("0,1,2\n3,4,5\n", "say so with --header true or false\n"),
+    ] {
+        folder.write("t", table).run("solve --table t --response 2").assert_fails(2, way_out);
+    }
+    folder.write("t", houses()).run("solve --matrix t --rhs t").assert_fails(2, "pick one as FILE:NAME\n");
+}
+
+#[test]
 fn the_response_does_not_predict_itself_unnoticed() {
     let folder = Folder::new();
     folder.write("t", houses());

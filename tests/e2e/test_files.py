@@ -1,5 +1,7 @@
 """Workbooks, Parquet, HDF5 and recordings as the real tools write them, sent to a real server."""
 
+import datetime
+import decimal
 import io
 import zipfile
 
@@ -49,6 +51,54 @@ def test_a_gap_in_a_table_is_refused_or_null(http, writer):
     assert reply.json()["values"] == [1.5, None, 2.5, None]
 
 
+def parquet(frame, **options):
+    return saved(lambda file: frame.to_parquet(file, **options))
+
+
+def test_the_types_of_a_parquet_file_are_believed(http):
+    times = pd.date_range("2024-05-01 10:30", periods=3, unit="ns")
+    others = {
+        "postcode": ["90210", "10001", "60601"],
+        "band": ["18", "40", "65+"],
+        "day": times.date,
+        "stamp": times,
+        "clock": [datetime.time(hour) for hour in (9, 10, 12)],
+        "wait": times - times[0],
+        "month": times.to_period("M"),
+        "grade": pd.Categorical([3, 1, 3]),
+    }
+    file = parquet(pd.DataFrame(MATRIX, columns=NAMES).assign(**others), row_group_size=2)
+    assert_uploads_as(http, file, MATRIX)
+    notes = http.post("/v1/matrices", content=file).json()["notes"]
+    assert [note.split('"')[1] for note in notes] == list(others)
+    columns = http.post("/v1/tables", content=file).json()["columns"]
+    assert [column["sample"][0] for column in columns[6:9]] == [
+        "2024-05-01",
+        "2024-05-01 10:30:00",
+        "09:00:00",
+    ]
+
+
+@pytest.mark.parametrize("keys", [["plot"], ["plot", "year"]])
+def test_the_index_of_a_parquet_file_labels_the_rows(http, keys):
+    plots = [2**60 + 7, 5, 2**60 + 8]
+    frame = pd.DataFrame(MATRIX, columns=NAMES).assign(plot=plots, year=[2001, 2001, 2005])
+    file = parquet(frame[NAMES + keys].set_index(keys))
+    assert_uploads_as(http, file, MATRIX)
+    vector = http.post("/v1/vectors", content=file, params={"response": "temp"}).json()
+    assert vector["row_names"] == [str(plot) for plot in plots]
+
+
+def test_every_numeric_type_of_parquet_is_read(http):
+    frame = pd.DataFrame(
+        {kind: np.array([3, 0, 1], kind) for kind in ["u1", "i2", "u4", "i8", "u8", "f2", "?"]}
+    )
+    frame["exact"] = [decimal.Decimal(text) for text in ["1.234", "-20.500", "0.000"]]
+    assert_uploads_as(http, parquet(frame), frame.to_numpy(float))
+    reply = http.post("/v1/matrices", content=parquet(pd.DataFrame({"y": [1.5, np.inf]})))
+    assert 'column 1, "y", row 1 (counting from 0): "inf" is not a finite' in reply.json()["detail"]
+
+
 def hdf5(name, **dataset):
     def save(file):
         with h5py.File(file, "w") as root:
@@ -59,10 +109,55 @@ def hdf5(name, **dataset):
 
 
 @pytest.mark.parametrize("options", [{}, {"compression": "gzip", "shuffle": True}, {"compression": "lzf"}])
-@pytest.mark.parametrize("dtype", ["<f8", ">f4", "i2", "?"])
+@pytest.mark.parametrize("dtype", ["<f8", ">f4", "<f2", ">f2", "i2", "?"])
 def test_hdf5_datasets(http, options, dtype):
     matrix = MATRIX.astype(dtype)
     assert_uploads_as(http, hdf5("run/1/A", data=matrix, **options), matrix, name="run/1/A")
+
+
+def hdf5_with(build, **options):
+    def save(file):
+        with h5py.File(file, "w", **options) as root:
+            build(root)
+
+    return saved(save)
+
+
+@pytest.mark.parametrize("libver", ["earliest", "latest"])
+def test_a_soft_link_does_not_spoil_an_hdf5_file(http, libver):
+    for name, query in [("A", {}), ("run/M", {"name": "run/M"})]:
+        file = hdf5_with(
+            lambda root, at=name: root.update({at: MATRIX, "L": h5py.SoftLink(at)}), libver=libver
+        )
+        assert_uploads_as(http, file, MATRIX, **query)
+    if libver == "earliest":
+        assert "has soft links" in http.post("/v1/matrices", content=file).json()["detail"]
+
+
+@pytest.mark.parametrize("options", [{"compression": "gzip"}, {"maxshape": (None, None), "chunks": (1, 2)}])
+def test_an_hdf5_layout_that_cannot_be_read_is_named(http, options):
+    file = hdf5_with(lambda root: root.create_dataset("A", data=MATRIX, **options), libver="latest")
+    assert 'libver="latest"' in http.post("/v1/matrices", content=file).json()["detail"]
+
+
+@pytest.mark.parametrize(
+    ("dtype", "gap", "key"),
+    [
+        ("f4", -999.9, "_FillValue"),
+        ("i2", -1, "missing_value"),
+        ("f4", 9.96921e36, None),
+        ("i2", -32767, None),
+    ],
+)
+def test_a_fill_value_of_netcdf_is_missing(http, dtype, gap, key):
+    def build(root):
+        root.attrs["_NCProperties"] = np.bytes_("version=2")
+        root["b"] = np.array([1, gap, 3], dtype)
+        root["b"].attrs.update({key: np.array([gap], dtype)} if key else {})
+
+    file = hdf5_with(build)
+    assert "missing=skip" in http.post("/v1/vectors", content=file).json()["detail"]
+    assert http.post("/v1/vectors", content=file, params={"missing": "skip"}).json()["values"] == [1, None, 3]
 
 
 def test_variables_and_fields_from_octave(http, tmp_path):

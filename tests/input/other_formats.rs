@@ -119,6 +119,7 @@ fn json_records_are_a_table() {
         );
     }
     assert_eq!(read(r#"[{"900": 1, "902": 2}, {"900": 3, "902": 4}]"#), [[1., 2.], [3., 4.]]);
+    assert_eq!(read(r#"[{"a": 1.5, "zip": "90210"}, {"a": 2, "zip": "10001"}]"#), [[1.5], [2.]]);
     refusal(upload(r#"[{"a": 1}, {"a": null}]"#), "line 3, column 1");
     refusal(upload(r#"[{"a": 1}, {"a": 2, "b": 3}]"#), r#""b" is not a key of the first record"#);
     refusal(upload(r#"{"temp": {"0": 1.5, "1": 2}}"#), r#"orient="records""#);
@@ -143,6 +144,47 @@ fn a_wav_file_gives_its_raw_samples() {
     );
     assert_eq!(vector(wav_file(3, 64, 1, &doubles(&[0.1, -1.]))).unwrap().values, [0.1, -1.]);
     refusal(upload(&stereo[..stereo.len() - 3]), "cut short");
+}
+
+/// The chunks that a file of 16 bits has before its samples, in a container of the given form.
+fn wav_with(form: &[u8], chunks: &[u8], length: u32, data: &[u8]) -> Vec<u8> {
+    let plain = wav_file(1, 16, 1, &[]);
+    [form, &[0xFF; 4], &plain[8..36], chunks, b"data", &length.to_le_bytes(), data].concat()
+}
+
+#[test]
+fn every_way_of_framing_the_samples_reads_alike() {
+    let data = [1, 0, 0xFE, 0xFF];
+    let with_tail = [&data[..], b"LIST\0\0\0\0"].concat();
+    let sizes = |length| [b"ds64", &integers(&[28, 0, 0, length, 0, 0, 0, 0])[..]].concat();
+    for file in [
+        wav_with(b"RIFF", b"iXML\x03\0\0\0abc\0", 4, &with_tail),
+        wav_with(b"RIFF", b"iXML\x03\0\0\0abc", 4, &data),
+        wav_with(b"RIFF", b"", u32::MAX, &data),
+        wav_with(b"RIFF", b"", 0x7FFF_F000, &data),
+        wav_with(b"RIFF", b"", 0, &data),
+        wav_with(b"RF64", &sizes(4), u32::MAX, &with_tail),
+        wav_with(b"RF64", &sizes(0), u32::MAX, &data),
+    ] {
+        assert_eq!(vector(&file).unwrap().values, [1., -2.], "{}", file.escape_ascii());
+    }
+    refusal(upload(wav_with(b"RF64", &sizes(6), u32::MAX, &data)), "cut short");
+    refusal(upload(wav_file(6, 8, 1, &data)), "compressed");
+}
+
+#[test]
+fn the_extensible_format_tells_the_valid_bits_and_the_type() {
+    let file = |format: i32, bits: i32, valid: i32, data: &[u8]| {
+        let size = bits / 8;
+        let description = [40, 0xFFFE | 1 << 16, 8000, 8000 * size, size | bits << 16, 22 | valid << 16, 4];
+        let chunks = [b"fmt ", &integers(&description)[..], &integers(&[format, 0, 0, 0])].concat();
+        vector([b"RIFF\0\0\0\0WAVE", &chunks[..], b"data", &integers(&[data.len() as i32]), data].concat())
+            .unwrap()
+    };
+    let narrow = file(1, 32, 24, &integers(&[5 << 8, -70_000 << 8]));
+    assert_eq!(narrow.values, [5., -70_000.]);
+    assert_eq!(narrow.recording, Some(Recording::Wav { sample_rate: 8000, bits: 24, float: false }));
+    assert_eq!(file(3, 64, 64, &doubles(&[0.1, -1.])).values, [0.1, -1.]);
 }
 
 #[test]

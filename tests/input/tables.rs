@@ -160,6 +160,56 @@ fn a_column_of_occasional_remarks_is_skipped() {
 }
 
 #[test]
+fn words_may_start_with_digits() {
+    let columns: [&[&str]; 5] = [
+        &["1Story", "2Story", "Split"],
+        &["36 months", "60 months"],
+        &["22-23", "24-25", "26-27", "28-29", "30-31", "32-33", "34-35", "36-37"],
+        &["<18", "18-64", "65+"],
+        &["C85", "C123", "E46", "G6", "A6", "D56", "B78", "110"],
+    ];
+    for words in columns {
+        let words: Vec<_> = words.iter().cycle().take(8).collect();
+        let rows: String = bare().lines().zip(words).map(|(row, word)| format!("{row},{word}\n")).collect();
+        let table = upload(format!("temp,flow,load,kind\n{rows}")).unwrap();
+        assert_eq!(uploaded_rows(&table), numbers(), "{rows}");
+        assert_noted(&table.skipped, "column 4 was skipped");
+    }
+    refusal(upload("n,mass\n1,3.5kg\n2,4kg\n4,7kg\n"), "line 2, column 2");
+}
+
+#[test]
+fn a_column_is_judged_by_its_first_values_however_late() {
+    let table = |gap: &str, late: &str| {
+        let row = |i: usize| format!("{},{}\n", i * i % 17, if i < 150 { gap } else { late });
+        upload(format!("y,pool\n{}", (0..160).map(row).collect::<String>()))
+    };
+    for gap in ["NA", ""] {
+        let words = table(gap, "Good").unwrap();
+        assert_eq!((uploaded_rows(&words).len(), words.names.columns.unwrap()), (160, vec!["y".into()]));
+        refusal(table(gap, "2.5"), "line 2, column 2");
+    }
+}
+
+#[test]
+fn a_side_calculation_costs_neither_a_row_nor_the_names() {
+    let table = format!("temp,flow,load\n{}", bare());
+    for (line, aside) in
+        [(0, ",,mean,3.5"), (0, ",mean,3.5"), (0, ",3.5"), (1, ",,mean,3.5"), (1, ",sum,7"), (4, ",,7")]
+    {
+        let with = |(i, row): (usize, &str)| format!("{row}{}\n", if i == line { aside } else { "" });
+        let text: String = table.lines().enumerate().map(with).collect();
+        let read = upload(&text).unwrap_or_else(|error| panic!("{text}: {error}"));
+        assert_eq!(
+            (uploaded_rows(&read), read.names.columns.unwrap()),
+            (numbers(), NAMES.map(String::from).into()),
+            "{text}"
+        );
+        assert_noted(&read.skipped, "to the right of column 3");
+    }
+}
+
+#[test]
 fn a_column_is_picked_by_its_header_or_number() {
     let text = format!("site,temp,flow,load\n{}", labelled(|i| format!("S{i}")));
     for name in ["flow", "FLOW", "3", "#3"] {

@@ -1,6 +1,6 @@
 use ampda::spec::{Limits, parse_upload, parse_vector};
 
-use crate::support::{limits_with, read, refusal, upload, utf16};
+use crate::support::{limits_with, read, refusal, upload, uploaded_rows, utf16};
 
 const TABLE: [[f64; 3]; 2] = [[1.5, -2.0, 1234.5], [0.25, 5.0, 6e-5]];
 const CSV: &str = "1.5,-2.0,1234.5\n0.25,5.0,6e-5\n";
@@ -99,6 +99,28 @@ fn other_cells_settle_a_doubtful_mark() {
 }
 
 #[test]
+fn amounts_and_percentages_are_numbers() {
+    let amounts = [[453.4, 1.], [-5., 2.], [1200., 4.]];
+    for text in [
+        "price,n\n$453.40,1\n-$5,2\n\"$1,200\",4\n",
+        "price,n\n£ 453.4,1\n(£5.00),2\n1200,4\n",
+        "Preis;n\n453,40 €;1\n-5,00\u{A0}€;2\n1.200 €;4\n",
+    ] {
+        assert_eq!(read(text), amounts, "{text}");
+    }
+    let shares = upload("n,share\n1,12%\n2,0\n4,-2.5 %\n").unwrap();
+    assert_eq!(uploaded_rows(&shares), [[1., 0.12], [2., 0.], [4., -0.025]]);
+    assert!(shares.skipped[1].contains("divided by 100"), "{:?}", shares.skipped);
+    assert_eq!(read("1,05%\n2,5%\n"), [[1.05 / 100.], [0.025]]);
+    assert_eq!(upload("5%,95%\n1.5,3\n2,4\n").unwrap().names.columns.unwrap(), ["5%", "95%"]);
+    refusal(
+        upload("n,share\n1,12%\n2,0.3\n"),
+        r#"line 2, column 2: "12%" is a percentage among plain numbers"#,
+    );
+    refusal(upload("n,price\n1,$5\n2,€6\n"), r#"line 3, column 2: "€6" is in another unit than "$5""#);
+}
+
+#[test]
 fn an_ambiguous_table_is_refused_with_a_way_out() {
     refusal(upload("1,234\t2\n3\t4\n"), "decimal mark or a separator of thousands");
     refusal(upload("1.200;2\n"), "decimal mark or a separator of thousands");
@@ -129,7 +151,7 @@ fn a_broken_table_is_refused_at_its_line() {
     refusal(upload("1,2\nSecond run\n3,4\n"), "line 2");
     refusal(upload("a,b,c\n1,2,\n3,4,\n"), "column 3, \"c\", has no values");
     refusal(upload("x,1,2\ny,3,4\nTotal,4,6\n"), "totals");
-    refusal(upload("1,5%\n2,6%\n"), "line 1, column 2");
+    refusal(upload("1,5 V\n2,6 V\n"), "line 1, column 2");
     refusal(upload("1+2i,3-1i\n"), "complex");
     refusal(upload("a,b,c\n"), "no rows of numbers");
     refusal(upload("1,word,2\n".repeat(150) + "4,7,2\n"), "line 151, column 2");

@@ -7,6 +7,10 @@ use crate::support::{limits_with, read, refusal, upload, uploaded_rows};
 
 /// Each sheet is its name and the XML of its rows. The cell style 1 is a date.
 fn xlsx(sheets: &[(&str, &str)]) -> Vec<u8> {
+    xlsx_with(sheets, "")
+}
+
+fn xlsx_with(sheets: &[(&str, &str)], settings: &str) -> Vec<u8> {
     let each = |line: fn(usize, &str) -> String| -> String {
         sheets.iter().enumerate().map(|(i, (name, _))| line(i, name)).collect()
     };
@@ -20,7 +24,7 @@ fn xlsx(sheets: &[(&str, &str)]) -> Vec<u8> {
         ("_rels/.rels".to_owned(), format!("<Relationships>{main}</Relationships>")),
         (
             "xl/workbook.xml".into(),
-            format!(r#"<workbook xmlns:r="{RELATION}"><sheets>{listed}</sheets></workbook>"#),
+            format!(r#"<workbook xmlns:r="{RELATION}"><sheets>{listed}</sheets>{settings}</workbook>"#),
         ),
         ("xl/_rels/workbook.xml.rels".into(), format!("<Relationships>{targets}</Relationships>")),
         ("xl/styles.xml".into(), styles.into()),
@@ -36,7 +40,7 @@ fn xlsx(sheets: &[(&str, &str)]) -> Vec<u8> {
 
 const RELATION: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
 
-/// Rows of cells with `|` between them. `@` starts a date, and `#` an error.
+/// Rows of cells with `|` between them. `@` starts a date, `#` an error, `'` a text, and `=` a formula's saved value.
 fn rows(lines: &[&str]) -> String {
     let cell = |row: usize, (column, text): (usize, &str)| {
         let place = format!("{}{row}", char::from(b'A' + column as u8));
@@ -44,8 +48,12 @@ fn rows(lines: &[&str]) -> String {
             _ if text.is_empty() => String::new(),
             Some(days) => format!(r#"<c r="{place}" s="1"><v>{days}</v></c>"#),
             _ if text.starts_with('#') => format!(r#"<c r="{place}" t="e"><v>{text}</v></c>"#),
+            _ if text.starts_with('=') => format!(r#"<c r="{place}"><f>A1</f><v>{}</v></c>"#, &text[1..]),
             _ if text.parse::<f64>().is_ok() => format!(r#"<c r="{place}"><v>{text}</v></c>"#),
-            _ => format!(r#"<c r="{place}" t="inlineStr"><is><t>{text}</t></is></c>"#),
+            _ => format!(
+                r#"<c r="{place}" t="inlineStr"><is><t>{}</t></is></c>"#,
+                text.trim_start_matches('\'')
+            ),
         }
     };
     let row = |(line, number): (&&str, usize)| {
@@ -133,4 +141,52 @@ fn a_small_workbook_cannot_claim_much_memory() {
             refusal(parse_upload(&file, None, &limits_with(|l| l.max_entries = 10_000)), "--max-entries");
         assert_eq!(error.kind, ErrorKind::TooLarge(Limit::Entries));
     }
+}
+
+#[test]
+fn codes_that_are_stored_as_text_are_no_numbers() {
+    let file = xlsx(&[("S", &rows(&["y|postcode|mixed|pasted", "1.5|'90210|'7|'0.5", "2.5|'10001|8|'2"]))]);
+    let table = upload(&file).unwrap();
+    assert_eq!(uploaded_rows(&table), [[1.5, 7., 0.5], [2.5, 8., 2.]]);
+    assert_eq!(table.skipped[1], r#"column 2 was skipped, as it holds text: "postcode""#);
+    assert_eq!(parse_vector(&file, Some("postcode"), &Limits::default()).unwrap().values, [90210., 10001.]);
+    assert_eq!(read(xlsx(&[("S", &rows(&["a|b", "'1|'7", "'3|'4"]))])), [[1., 7.], [3., 4.]]);
+}
+
+#[test]
+fn a_side_calculation_is_no_part_of_the_table() {
+    for lines in [["x|y||mean|=3", "1.5|2", "3|4", "4|7"], ["x|y", "1.5|2||mean|=", "3|4", "4|7"]] {
+        let table = upload(xlsx(&[("S", &rows(&lines))])).unwrap();
+        assert_eq!(uploaded_rows(&table), [[1.5, 2.], [3., 4.], [4., 7.]]);
+        assert_eq!(table.names.columns.unwrap(), ["x", "y"]);
+    }
+}
+
+#[test]
+fn a_formula_that_was_never_calculated_is_refused() {
+    let sheet = |saved: &str| rows(&["x|y", &format!("1.5|={saved}"), &format!("3|={saved}")]);
+    let awaiting = r#"<calcPr fullCalcOnLoad="1"/>"#;
+    let bare = r#"<table:table-row><table:table-cell office:value-type="float" office:value="1.5"/>
+        <table:table-cell table:formula="of:=[.A1]"/></table:table-row>"#;
+    for file in [xlsx_with(&[("S", &sheet("0"))], awaiting), xlsx(&[("S", &sheet(""))]), ods(&[("S", bare)])]
+    {
+        refusal(upload(&file), "column 2: the formula was never calculated: open the file in a spreadsheet");
+        assert_eq!(parse_vector(&file, Some("1"), &Limits::default()).unwrap().values[0], 1.5);
+    }
+    assert_eq!(read(xlsx(&[("S", &sheet("0"))])), [[1.5, 0.], [3., 0.]]);
+    assert_eq!(read(xlsx_with(&[("S", &sheet("7"))], awaiting)), [[1.5, 7.], [3., 7.]]);
+}
+
+#[test]
+fn the_sheets_of_a_workbook_share_one_limit() {
+    let limits = limits_with(|limits| limits.max_entries = 10_000);
+    let names: Vec<_> = (0..40).map(|i| i.to_string()).collect();
+    // Sheets that are not taken are not expanded.
+    let repeated = r#"<table:table-row table:number-rows-repeated="1000000"><table:table-cell
+        table:number-columns-repeated="200"><text:p>a</text:p></table:table-cell></table:table-row>"#;
+    let sheets: Vec<_> =
+        names.iter().map(|name| (name.as_str(), repeated)).chain([("Data", ODS_ROWS)]).collect();
+    let file = ods(&sheets);
+    assert_eq!(uploaded_rows(&parse_upload(&file, None, &limits).unwrap()), [[1.234; 2]; 2]);
+    refusal(upload(xlsx(&[("S", ""), ("S", "")])), "two sheets have one name");
 }

@@ -123,7 +123,7 @@ fn finite(text: &str) -> Result<f64, String> {
 
 /// `1e6` is a natural way to write a count.
 fn count(text: &str) -> Result<usize, String> {
-    crate::formats::sparse::to_index(finite(text)?)
+    crate::formats::arrays::sparse::to_index(finite(text)?)
 }
 
 fn or_auto<T>(text: &str, parse: fn(&str) -> Result<T, String>) -> Result<OrNone<T>, String> {

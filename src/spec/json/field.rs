@@ -5,10 +5,10 @@ use std::borrow::Cow;
 use super::numbers::SPELLED;
 use super::{NULL, Value, is_null};
 use crate::formats::Array;
-use crate::formats::array::{find_non_finite, not_a_vector};
+use crate::formats::arrays::array::{find_non_finite, not_a_vector};
+use crate::formats::arrays::sparse::{to_index, to_indices};
 use crate::formats::error::{InputError, Result, quoted};
 use crate::formats::limits::{Limit, Limits};
-use crate::formats::sparse::{to_index, to_indices};
 
 pub(in crate::spec) struct Field<'a> {
     pub pointer: String,

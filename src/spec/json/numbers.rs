@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::NULL;
 use crate::formats::Array;
-use crate::formats::array::Order;
+use crate::formats::arrays::array::Order;
 
 /// Text shorter than this is not worth waking other threads for.
 const PARALLEL_BYTES: usize = 1 << 20;

@@ -16,11 +16,11 @@ const CONTROLS = {
 };
 
 /**
- * The server names a way out by its parameter and its flag, and here it is a control.
+ * The server names a way out by its parameter, and here it is a control.
  * @param {string} message
  */
 export function inOurWords(message) {
-  return message.replace(/with \?(\w+)=[^;]*? on the command line/g, (way, name) => CONTROLS[name] ?? way);
+  return message.replace(/with \?(\w+)=(skip|true or false)?/g, (way, name) => CONTROLS[name] ?? way);
 }
 
 /** The files of one attempt to submit a job, and what the server said about them. */
