@@ -96,7 +96,8 @@ impl Board {
                 self.take_part();
                 idle_since = Instant::now();
             } else if idle_since.elapsed() < LINGER {
-                std::hint::spin_loop();
+                // With more threads than cores, spinning would take the time of those that have work.
+                thread::yield_now();
             } else {
                 thread::park();
             }
