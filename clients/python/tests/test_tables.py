@@ -6,6 +6,7 @@ import ampda
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
 
 MODEL = {"lam": 2, "mu": 2, "intercept": True, "refit": True}
 TRUTH = {"area": 3.0, "age": -2.0}
@@ -65,6 +66,35 @@ def test_row_numbers_in_another_order_are_not_matched_in_silence(client, houses)
     with pytest.warns(UserWarning, match="matched by position"):
         result = client.solve(table, pd.Series(price.to_numpy()), **MODEL)
     assert result.outlier_names == ["30", "7"]
+
+
+def test_rows_with_other_labels_are_not_paired_in_silence(client, houses):
+    table, price = houses
+    with pytest.warns(UserWarning, match="at position 3, b has 'lot 3' and A has 'lot 4'"):
+        client.submit(table.drop("lot 3"), price.drop("lot 20"))
+    numbered, prices = (part.reset_index(drop=True) for part in houses)
+    with pytest.warns(UserWarning, match="at position 20, weights has '21' and A has '20'"):
+        client.submit(numbered.drop(39), prices.drop(39), weights=prices.drop(20).abs())
+
+
+@pytest.mark.filterwarnings("error")
+def test_plain_row_numbers_pair_with_any_names(client, houses):
+    table, price = houses
+    assert_named(client.solve(table, price.reset_index(drop=True), **MODEL))
+
+
+def test_a_filtered_table_of_over_a_million_rows_keeps_its_labels(client):
+    table = pd.DataFrame({"area": np.random.default_rng(0).standard_normal(2_200_000)})[::2]
+    price = 3 * table["area"]
+    price[2_100_000] += 500
+    assert client.solve(table, price, lam=2, mu=1).outlier_names == ["2100000"]
+
+
+def test_a_table_times_an_operator_names_the_way_to_write_it(houses):
+    table, _ = houses
+    with pytest.raises(TypeError, match=r"ampda\.product\(table, operator\)"):
+        table @ ampda.dct(5)
+    assert isinstance(scipy.sparse.csr_array(table) @ ampda.dct(5), ampda.Operator)
 
 
 def test_default_labels_are_not_sent(client, proxy, problem):

@@ -12,8 +12,8 @@ use crate::formats::limits::{Budget, Limit};
 /// Protects the stack. It leaves room for the deepest operators that the limits can allow.
 const MAX_DEPTH: usize = 128;
 
-/// Values outside lists of numbers take many times the memory of their text, and no valid request has
-/// this many.
+/// Values outside lists of numbers take many times the memory of their text. No valid request has this many,
+/// but for the names of its rows or columns.
 const MAX_LOOSE_VALUES: usize = 1 << 20;
 /// Past the first few, each of them weighs as much as this many numbers against the limit on entries.
 const LOOSE_VALUE_ENTRIES: usize = 8;
@@ -21,7 +21,7 @@ const FREE_LOOSE_VALUES: usize = 1024;
 
 /// Parses a whole UTF-8 document.
 pub(in crate::spec) fn parse<'a>(text: &'a [u8], budget: &mut Budget<'_>) -> Result<Field<'a>> {
-    let mut parser = Parser { text, rest: text, budget, loose_values: 0, irregularity: None };
+    let mut parser = Parser { text, rest: text, budget, loose_values: 0, texts: 0, irregularity: None };
     if text.trim_ascii().is_empty() {
         return Err(parser.error("the document is empty, where JSON was expected"));
     }
@@ -37,6 +37,8 @@ struct Parser<'a, 'b, 'limits> {
     rest: &'a [u8],
     budget: &'b mut Budget<'limits>,
     loose_values: usize,
+    /// How many of those are text.
+    texts: usize,
     /// The text after the latest item of a list that was unlike the first item.
     irregularity: Option<&'a [u8]>,
 }
@@ -47,7 +49,8 @@ impl<'a> Parser<'a, '_, '_> {
             self.budget.limits.check(Limit::Nesting, depth / 2)?;
         }
         self.loose_values += 1;
-        if self.loose_values > MAX_LOOSE_VALUES {
+        self.texts += usize::from(self.peek() == Some(b'"'));
+        if self.loose_values - self.texts > MAX_LOOSE_VALUES {
             self.rest = self.irregularity.unwrap_or(self.rest);
             return Err(self.error("a list this long must hold only numbers, or rows of equal length"));
         }

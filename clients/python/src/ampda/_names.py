@@ -52,18 +52,24 @@ def distinct(names: list[str]) -> list[str]:
 
 
 def in_order_of(index: Any, values: Any, what: str) -> Any:
-    """`values`, reordered if it has the labels of `index` in another order. Otherwise position decides."""
+    """`values`, reordered if it has the labels of `index` in another order. Otherwise position decides,
+    with a warning where the labels say something else.
+    """
     own = index_of_vector(values)
     if index is None or own is None or len(own) != len(index) or own.equals(index):
         return values
-    if not (own.is_unique and index.is_unique and own.nlevels == index.nlevels and own.isin(index).all()):
-        return values
-    if has_labels(own) and has_labels(index):
+    are_labelled = has_labels(own) and has_labels(index)
+    is_shared = own.isin(index) if own.nlevels == index.nlevels else np.zeros(len(own), bool)
+    if are_labelled and own.is_unique and index.is_unique and is_shared.all():
         return values.reindex(index) if len(values) == len(index) else values.reindex(columns=index)
-    # 0, 1, 2, ... may be the labels from before a shuffle, or may have been made afresh after it.
-    warnings.warn(
-        f"{what} and A number their entries in different orders, and are matched by position. To match "
-        f"them by label, reindex {what}; to keep the positions without this warning, pass {what}.to_numpy().",
-        stacklevel=2,
-    )
+    # 0, 1, 2, ... may be the labels from before a shuffle or a filter, or may have been made afresh after it.
+    pairs = enumerate(zip(as_text(own), as_text(index), strict=True)) if are_labelled or is_shared.any() else ()
+    if mismatch := next(((place, *pair) for place, pair in pairs if pair[0] != pair[1]), None):
+        place, label, label_in_a = mismatch
+        warnings.warn(
+            f"{what} and A are matched by position, although their labels differ: at position {place}, "
+            f"{what} has {label!r} and A has {label_in_a!r}. To match them by label, give both the same "
+            f"index; to keep the positions without this warning, pass {what}.to_numpy().",
+            stacklevel=2,
+        )
     return values

@@ -1,12 +1,13 @@
 """Matrices that are named rather than written down."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import as_json, doubles, numeric_array, real_array, vector
+from ._arrays import Array, as_json, doubles, numeric_array, real_array, vector
 
 
 class _SparseArray(Protocol):
@@ -31,6 +32,18 @@ class Operator:
 
     def __rmatmul__(self, left: Matrix) -> "Operator":
         return product(left, self)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        # On the left of `@`, pandas never gives way to `__rmatmul__`, and would fail on what is returned here.
+        # SciPy gives way only if it gets that, so the two have to be told apart.
+        if sys._getframe(1).f_globals.get("__name__") in ("pandas.core.frame", "pandas.core.series"):
+            raise TypeError(
+                "pandas cannot multiply by an ampda operator: write solve(table, b, basis=operator), which "
+                "keeps the rows' labels, or ampda.product(table, operator)"
+            )
+        boxed = np.empty((), dtype=object)
+        boxed[()] = self
+        return boxed
 
     @property
     def H(self) -> "Operator":
