@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::formats::{Damaged, decode_vector};
+use crate::solver::Problem;
 use crate::spec::{BlobRef, MatrixSpec, Prepared, Settings, Shape};
 use crate::store::{Error, Recipe, Store};
 
@@ -97,7 +99,8 @@ impl Plan {
         Ok(16.0 * entries <= left as f64 || self.stored_bytes(store).await? <= left)
     }
 
-    pub(super) fn working_memory(&self, prepared: &Prepared) -> usize {
-        self.settings.problem(prepared, Vec::new()).working_memory()
+    /// The problem of the job with this stored `b`. Its memory is reserved from this, and then this is solved.
+    pub(super) fn problem(&self, prepared: &Prepared, b: &[u8]) -> Result<Problem, Damaged> {
+        Ok(self.settings.problem(prepared, decode_vector(b)?))
     }
 }

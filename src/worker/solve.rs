@@ -2,24 +2,24 @@
 
 use std::time::Duration;
 
-use crate::formats::decode_vector;
+use super::plan::Plan;
 use crate::solver::{self, Observer, Options};
-use crate::spec::{JobResult, Prepared, Settings};
+use crate::spec::{JobResult, Prepared};
 use crate::store::{Answer, Ending};
 
 /// `queued` is how long the job waited. Returns the time in the solver too, or else why the job fails.
 pub fn solve(
-    settings: &Settings,
+    plan: &Plan,
     prepared: &Prepared,
     b: &[u8],
     options: &Options,
     queued: Duration,
     observer: &mut dyn Observer,
 ) -> Result<(Ending, Duration), String> {
-    let b = decode_vector(b).map_err(|damage| format!("the job's stored b is damaged: {damage}"))?;
-    let problem = settings.problem(prepared, b);
+    let problem =
+        plan.problem(prepared, b).map_err(|damage| format!("the job's stored b is damaged: {damage}"))?;
     let solution = solver::solve(&problem, options, observer).map_err(|error| error.to_string())?;
-    let result = JobResult::new(&solution, prepared, queued).annotated(settings, &problem);
+    let result = JobResult::new(&solution, prepared, queued).annotated(&plan.settings, &problem);
     let codes = result.warnings.iter().map(|warning| warning.code.clone()).collect();
     let answer =
         Answer { result, residuals: solution.residual.to_vec(), measurements: Some(problem.b.to_vec()) };

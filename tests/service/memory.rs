@@ -71,3 +71,22 @@ async fn an_unread_reply_counts_against_the_budget_until_its_client_is_dropped()
         eventually("the client is dropped", async || reserved(&server).await == 0.0).await;
     }
 }
+
+#[tokio::test]
+async fn the_copy_of_a_that_skips_missing_values_is_reserved() {
+    let (server, a) = (Server::start(&[]), scrambled(400, 1000));
+    let (stored, mut b) =
+        (server.store(&json!(a)).await, json!(a.iter().map(|row| row[3]).collect::<Vec<_>>()));
+    let while_solving = async |b: &serde_json::Value| {
+        let path = server.submit(&with(endless(), json!({"A": stored, "b": b, "missing": "skip"}))).await;
+        server.iterating(&path, 1).await;
+        let bytes = reserved(&server).await;
+        server.cancel(&path).await;
+        let is_idle = async || reserved(&server).await == server.metric("ampda_cache_bytes").await;
+        eventually("the job's memory is free", is_idle).await;
+        bytes
+    };
+    let complete = while_solving(&b).await;
+    b[7] = json!(null);
+    assert!(while_solving(&b).await - complete >= 399.0 * 1000.0 * 8.0);
+}
