@@ -12,14 +12,11 @@ use reqwest::Url;
 use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 
 use super::extract::header_text;
-use super::keys::{Cookie, Key, Keys};
+use super::keys::{Cookie, KEYLESS_OWNER, Key, Keys};
 use super::problem::{Problem, Result};
 use super::server::Peer;
 use super::throttle::{Throttle, Verdict};
 use super::{App, middleware};
-
-/// The owner of everything where no keys are set. A key of this name inherits it all.
-const KEYLESS_OWNER: &str = "default";
 
 pub struct Access {
     pub(super) keys: Keys,

@@ -7,6 +7,8 @@ use axum::http::{HeaderMap, header};
 use subtle::ConstantTimeEq;
 
 pub const COOKIE: &str = "ampda_session";
+/// The owner of everything where no keys are set. A key of this name inherits it all.
+pub(super) const KEYLESS_OWNER: &str = "default";
 const LONGEST_NAME: usize = 64;
 
 /// A secret is kept only as a hash, which is also the key that signs its sessions.
@@ -51,6 +53,11 @@ impl Keys {
 
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    /// Whether a caller can have this name.
+    pub fn has_owner(&self, name: &str) -> bool {
+        if self.is_empty() { name == KEYLESS_OWNER } else { self.0.iter().any(|key| key.name == name) }
     }
 
     /// Compares with every key, so that the time taken tells nothing of the secrets.

@@ -13,7 +13,7 @@ use super::flags::{Admission, Caps, Logs, Solving, Storage};
 use super::machine;
 use crate::api::{self, Role};
 use crate::store::{self, Store};
-use crate::worker::{self, Memory, Pool};
+use crate::worker::{self, Memory, Pool, Webhooks};
 
 const BAD_FLAGS: u8 = 2;
 const BACKLOG: u32 = 4096;
@@ -107,8 +107,21 @@ impl Node {
         if role == Role::Worker && workers.slots == 0 {
             return Err("a worker process needs --workers 1 or more".into());
         }
+        let stranger = workers.webhooks.iter().flat_map(Webhooks::owners).find(|name| !keys.has_owner(name));
+        // A worker may be given no keys, or only one for its metrics, so it cannot be sure.
+        if let Some(name) = stranger.filter(|_| role == Role::Api) {
+            return Err(format!(
+                "--webhook-secrets names {name:?}, but no API key has that name (--api-keys)"
+            ));
+        }
         let api = admission.config(keys, caps)?;
         logs.install()?;
+        if let Some(name) = stranger {
+            tracing::warn!(
+                name,
+                "--webhook-secrets names a key that this worker was not given: check its spelling"
+            );
+        }
         Ok(Self { role, listen, store: storage.config(caps), workers, memory: solving.memory(), api })
     }
 

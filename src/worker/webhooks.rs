@@ -56,6 +56,11 @@ impl Webhooks {
         })
     }
 
+    /// The names of the keys that have a secret of their own.
+    pub fn owners(&self) -> impl Iterator<Item = &str> {
+        self.own_signers.keys().map(String::as_str)
+    }
+
     /// The URL, or why this key may not have it called.
     pub fn check(&self, owner: &str, url: &str) -> std::result::Result<Url, String> {
         self.signer(owner)?;

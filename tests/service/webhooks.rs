@@ -167,4 +167,8 @@ async fn a_key_may_have_its_own_secret() {
     let server = Server::start(&[&hosts, &format!("--webhook-secrets=ann:{known}"), keys]);
     server.key("b").post("/v1/jobs", &receiver.hooked(tiny())).await.problem(422, "--webhook-secrets");
     assert!(refused_start(&[&hosts, "--webhook-secrets=ann:short"]).contains("--webhook-secrets of 24"));
+
+    let mistyped = format!("--webhook-secrets=anne:{known}");
+    assert!(refused_start(&[&hosts, &shared, &mistyped, keys]).contains("names \"anne\", but no API key"));
+    assert!(server.beside("worker", &[&hosts, &shared, &mistyped, keys]).log().contains("anne"));
 }
