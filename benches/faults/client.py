@@ -50,10 +50,10 @@ class Reply:
         document: Json = orjson.loads(self.body or b"{}")
         return document
 
-    def require_retry_later(self, cause: str) -> None:
-        problem = self.json(503)
+    def require_retry_later(self, cause: str, status: int = 503) -> None:
+        problem = self.json(status)
         require(problem["type"] == f"urn:ampda:problem:{cause}", f"refused for another cause: {problem}")
-        require(int(self.headers.get("Retry-After", 0)) > 0, "a 503 without Retry-After")
+        require(int(self.headers.get("Retry-After", 0)) > 0, f"a {status} without Retry-After")
 
 
 @dataclass

@@ -41,7 +41,8 @@ def all_at_once(server: Server, method: str, path: str, body: bytes | None) -> t
             reply = client.call(method, path, body)
             if reply.status < 300:
                 return reply.body, refusals
-            reply.require_retry_later("memory")
+            # Downloads wait for their key's share of the memory.
+            reply.require_retry_later(*(("over-quota", 429) if method == "GET" else ("memory", 503)))
             client.close()
             time.sleep(int(reply.headers["Retry-After"]))
         raise Broken("a request was never let in")

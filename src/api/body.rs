@@ -2,8 +2,10 @@
 //!
 //! What a body expands to is unknown beforehand. So decompression and parsing may each take only what memory is
 //! reserved for, and start again with more if that is too little. In between they hold nothing but the body.
+//! Nor does a body's size tell its cost, so none is parsed on the async threads.
 
 use std::io::{self, Read};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::body::{Body, HttpBody};
@@ -15,12 +17,14 @@ use tokio::time::timeout;
 use super::App;
 use super::extract::header_text;
 use super::problem::{Problem, Result};
+use super::shares::Share;
+use crate::formats::limits::{Stoppable, while_wanted};
 use crate::spec::{ErrorKind, InputError, Limit, Limits};
 use crate::store::blocking_sized;
 use crate::worker::Reservation;
 
 /// How long a request waits for memory before it is told to come back.
-const MEMORY_PATIENCE: Duration = Duration::from_secs(10);
+pub(super) const MEMORY_PATIENCE: Duration = Duration::from_secs(10);
 /// An upload keeps the memory set aside for it while it is on course to arrive within this time. That is less
 /// than others will wait, so a slow upload gets nobody refused.
 const BRISK: Duration = Duration::from_secs(8);
@@ -34,16 +38,13 @@ const USUAL_BYTES_PER_NUMBER: usize = 8;
 const FEWEST_ENTRIES: usize = 1 << 14;
 /// By how much an allowance grows when it has proved too small.
 const GROWTH: usize = 4;
-/// A small body that expands beyond this is not quick to work on.
-const SMALL_WORK: usize = 4 << 20;
-/// A body with one vector of measurements, which parses in about a tenth of a millisecond.
-const ONE_FRAME: usize = 48 << 10;
 const SMALL_BODY: usize = 4096;
 
 /// A body in memory, and the share of the budget that covers it.
 pub struct Upload {
     bytes: Vec<u8>,
     room: Reservation,
+    sender: Arc<Share>,
 }
 
 #[derive(Clone, Copy)]
@@ -53,9 +54,9 @@ enum Encoding {
 }
 
 impl Upload {
-    pub(super) async fn read(app: &App, request: Request) -> Result<Self> {
+    pub(super) async fn read(app: &App, owner: &str, request: Request) -> Result<Self> {
         let encoding = Encoding::of(&request)?;
-        let upload = Self::receive(app, request.into_body()).await?;
+        let upload = Self::receive(app, owner, request.into_body()).await?;
         match encoding {
             Some(encoding) => upload.decompressed(app, encoding).await,
             None => Ok(upload),
@@ -64,9 +65,10 @@ impl Upload {
 
     /// Memory for a body of known length, and for its parse, is set aside first: uploads then wait their turn
     /// unread, rather than all run short halfway. A slow one loses that, and pays as it goes.
-    async fn receive(app: &App, body: Body) -> Result<Self> {
+    async fn receive(app: &App, owner: &str, body: Body) -> Result<Self> {
         let declared = body.size_hint().exact().map_or(0, |length| length.try_into().unwrap_or(usize::MAX));
-        let mut upload = Self { bytes: Vec::new(), room: app.pool.memory.nothing() };
+        let mut upload =
+            Self { bytes: Vec::new(), room: app.pool.memory.nothing(), sender: app.shares.of(owner) };
         upload.make_room(app, declared, likely_entries(declared).saturating_mul(BYTES_PER_ENTRY)).await?;
 
         let (mut chunks, started, mut heard) = (body.into_data_stream(), Instant::now(), Instant::now());
@@ -160,7 +162,8 @@ impl Upload {
         app.pool.memory.total().saturating_sub(self.bytes.len())
     }
 
-    /// Runs `work` on the body, off the async threads, with `allowance` bytes reserved for it.
+    /// Runs `work` on the body, off the async threads, with `allowance` bytes reserved for it. If the client
+    /// leaves, this future is dropped, and the work stops at its next check of a limit.
     async fn work<T: Send + 'static>(
         mut self,
         app: &App,
@@ -172,13 +175,14 @@ impl Upload {
             self.room.shrink_to(self.bytes.len());
             reserve(app, &mut self.room, needed).await?;
         }
-        let is_small = self.bytes.len() <= ONE_FRAME && needed <= SMALL_WORK;
-        // The reservation goes along, since the work goes on even if the client leaves.
+        let (sender, waiting) = (self.sender.clone(), Arc::new(()));
+        let caller = Arc::downgrade(&waiting);
+        // The reservation goes along, since the work may outlast the request.
         let work = move || {
-            let value = work(&self.bytes);
+            let value = while_wanted(caller, || work(&self.bytes));
             (self, value)
         };
-        Ok(if is_small { work() } else { blocking_sized(needed, work).await })
+        Ok(sender.turns.run(needed, work).await)
     }
 }
 
@@ -207,7 +211,7 @@ impl Encoding {
             Self::Zstd => Box::new(zstd::Decoder::with_buffer(body)?),
         };
         let mut plain = Vec::with_capacity(most + 1);
-        decoder.take(most as u64 + 1).read_to_end(&mut plain)?;
+        Stoppable(decoder).take(most as u64 + 1).read_to_end(&mut plain)?;
         Ok((plain.len() <= most).then_some(plain))
     }
 }

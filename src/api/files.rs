@@ -108,14 +108,20 @@ pub struct Vector {
         description = "Read a matrix as frames: its rows, or its columns if only those have `rows` values")),
     request_body(content((Binary = "application/octet-stream"))),
     responses((status = 200, description = "The numbers in the file", body = Vector)))]
-pub async fn read_vector(app: State, _: Caller, params: Params, request: Request) -> Result<Response> {
+pub async fn read_vector(
+    app: State,
+    Caller(owner): Caller,
+    params: Params,
+    request: Request,
+) -> Result<Response> {
     let query = FileQuery::new(params.only(&[&FileQuery::KEYS[..], &["joint"]].concat())?)?;
     let read = if params.flag("joint")? { VectorUpload::read_frames } else { VectorUpload::read };
     let parser = move |body: &[u8], limits: &_| read(body, query.wanted("b"), limits);
-    let (vector, room) = Upload::read(&app, request).await?.parse(&app, parser).await?;
+    let (vector, memory) = Upload::read(&app, &owner, request).await?.parse(&app, parser).await?;
     let VectorUpload { values, layout, skipped: notes, shape, name, row_names, recording, .. } = vector;
     let vector = Vector { values: spec::Vector { values, layout }, notes, shape, name, row_names, recording };
-    Ok(json_response(Room(room).print(move || Ok(json_bytes(&vector))).await?))
+    let room = Room::after_upload(&app, &owner, memory).await?;
+    Ok(json_response(room.print(move || Ok(json_bytes(&vector))).await?))
 }
 
 /// Preview a file's columns
@@ -125,8 +131,14 @@ pub async fn read_vector(app: State, _: Caller, params: Params, request: Request
 #[utoipa::path(post, path = "/v1/tables", tag = "matrices", params(FileQuery),
     request_body(content((Binary = "application/octet-stream"))),
     responses((status = 200, description = "The file's size and columns", body = TablePreview)))]
-pub async fn preview_table(app: State, _: Caller, query: FileQuery, request: Request) -> Result<Response> {
+pub async fn preview_table(
+    app: State,
+    Caller(owner): Caller,
+    query: FileQuery,
+    request: Request,
+) -> Result<Response> {
     let parser = move |body: &[u8], limits: &_| TablePreview::read(body, query.wanted("A"), limits);
-    let (preview, room) = Upload::read(&app, request).await?.parse(&app, parser).await?;
-    Ok(json_response(Room(room).print(move || Ok(json_bytes(&preview))).await?))
+    let (preview, memory) = Upload::read(&app, &owner, request).await?.parse(&app, parser).await?;
+    let room = Room::after_upload(&app, &owner, memory).await?;
+    Ok(json_response(room.print(move || Ok(json_bytes(&preview))).await?))
 }

@@ -41,7 +41,7 @@ pub async fn upload_matrix(
 ) -> Result<Response> {
     let parser = move |body: &[u8], limits: &_| spec::Upload::read(body, query.wanted("A"), limits);
     let ttl = expire_after(&request)?;
-    let (upload, fingerprint) = read_keyed(&app, request, ttl).await?;
+    let (upload, fingerprint) = read_keyed(&app, &owner, request, ttl).await?;
     let stored = match earlier(&app, &owner, fingerprint.as_deref()).await? {
         Some(stored) => stored,
         None => {
@@ -69,18 +69,24 @@ fn expire_after(request: &Request) -> Result<Option<Duration>> {
 }
 
 /// The body, and a hash of the whole request if it has an idempotency key.
-async fn read_keyed(app: &App, request: Request, ttl: Option<Duration>) -> Result<(Upload, Option<String>)> {
+async fn read_keyed(
+    app: &App,
+    owner: &str,
+    request: Request,
+    ttl: Option<Duration>,
+) -> Result<(Upload, Option<String>)> {
     let query = request.uri().query().unwrap_or_default();
     let context = idempotency_key(&request)?.map(|key| format!("matrix?{query} {ttl:?} {key}"));
-    let upload = Upload::read(app, request).await?;
+    let upload = Upload::read(app, owner, request).await?;
     let Some(context) = context else { return Ok((upload, None)) };
     let (upload, fingerprint) = upload.fingerprinted(context).await;
     Ok((upload, Some(fingerprint)))
 }
 
+/// What the same upload made before. Its time to expire starts again, as this reply promises.
 async fn earlier(app: &App, owner: &str, fingerprint: Option<&str>) -> Result<Option<StoredMatrix>> {
     let Some(fingerprint) = fingerprint else { return Ok(None) };
-    Ok(app.store.matrix_uploaded_as(owner, fingerprint).await?)
+    Ok(app.store.renew_upload(owner, fingerprint).await?)
 }
 
 async fn add(app: &App, owner: &str, matrix: NewMatrix, mut room: Reservation) -> Result<StoredMatrix> {

@@ -19,6 +19,7 @@ mod resolve;
 mod results;
 mod server;
 mod session;
+mod shares;
 mod sse;
 mod status;
 mod submit;
@@ -65,6 +66,7 @@ struct App {
     timelines: timeline::Timelines,
     activity: activity::Activity,
     streams: sse::OpenStreams,
+    shares: shares::Shares,
     metrics: status::Metrics,
     /// Set when the process is stopping, to end streams and waits.
     stopping: CancellationToken,
@@ -86,6 +88,7 @@ pub fn router(role: Role, config: Config, pool: Arc<Pool>, stopping: Cancellatio
         timelines: timeline::Timelines::default(),
         activity: activity::Activity::start(pool.store.clone(), stopping.clone()),
         streams: sse::OpenStreams::default(),
+        shares: shares::Shares::new(pool.memory.total()),
         metrics: status::Metrics::new(&pool),
         config,
         pool,

@@ -257,7 +257,13 @@ impl Layout {
         let largest = largest.map_or(0, |job| job.stored_bytes);
         let each = memory_for_result(largest, width.max(batch.cols));
         let page_size = (PAGE_MEMORY / each).clamp(1, batch.size);
-        Ok(Self { width, complex, page_size, largest, room: Room::reserve(app, page_size * each).await? })
+        Ok(Self {
+            width,
+            complex,
+            page_size,
+            largest,
+            room: Room::reserve(app, owner, page_size * each).await?,
+        })
     }
 }
 

@@ -17,9 +17,6 @@ use crate::worker::{Entry, Plan, Reservation};
 
 const LONGEST_KEY: usize = 255;
 
-/// A request that was parsed within this much memory is checked without changing thread.
-const SMALL_REQUEST: usize = 256 << 10;
-
 #[derive(Clone, Copy)]
 pub enum Kind {
     Job,
@@ -53,7 +50,7 @@ pub(super) async fn from_body(
     if key.is_none() && expects_large_body(&http) {
         app.store.check_quota(owner, 1, 0).await?;
     }
-    let upload = Upload::read(app, http).await?;
+    let upload = Upload::read(app, owner, http).await?;
     let (upload, idempotency) = match key {
         Some(key) => {
             let (upload, fingerprint) = upload.fingerprinted(kind.name()).await;
@@ -157,8 +154,7 @@ async fn check(
         Some(id) => Some(x_of(app, owner, id).await?),
         None => None,
     };
-    let is_small = room.bytes() <= SMALL_REQUEST && stored.is_small() && start.is_none();
-    let owner = owner.to_owned();
+    let (share, owner) = (app.shares.of(owner), owner.to_owned());
     let prepare = move || {
         let (tree, parts, names) = stored.resolve(&request.matrix)?;
         let shape = tree.shape(&limits)?;
@@ -191,7 +187,7 @@ async fn check(
         };
         Ok::<_, Problem>((submission, plan))
     };
-    let (submission, plan) = if is_small { prepare() } else { blocking_sized(room.bytes(), prepare).await }?;
+    let (submission, plan) = share.turns.run(room.bytes(), prepare).await?;
     make_room_to_store(app, room, &submission.recipe.matrix).await?;
     // Other nodes' workers may have more memory than this node, if it has none of its own.
     let arrays: usize = submission.parts.new.iter().map(|blob| blob.array.bytes()).sum();

@@ -4,7 +4,8 @@
 //! for a right key would tell it from the others. Keys that it has already shown are exempt, so that one
 //! caller's mistakes do not lock out the others at its address.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::hash::BuildHasher;
 use std::net::{IpAddr, Ipv6Addr};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
@@ -16,13 +17,15 @@ const PENALTY: Duration = Duration::from_millis(500);
 const FREE: Duration = Duration::from_secs(10);
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
 const MOST_ADDRESSES: usize = 1 << 16;
+/// For each address, which takes 32 MiB at the very most.
+const REMEMBERED_WRONG_KEYS: usize = 64;
 
 #[derive(Default)]
 struct Record {
     /// When its penalties will have run out.
     clear_at: Option<Instant>,
-    /// A client with a stale key repeats it, and that is no guess.
-    last_wrong: Option<blake3::Hash>,
+    /// The hashes of its latest wrong keys. A client with a stale key repeats it, and that is no guess.
+    wrong: VecDeque<u64>,
     shown: HashSet<[u8; 32]>,
 }
 
@@ -47,9 +50,10 @@ impl Throttle {
                 records.clear();
             }
         }
+        // The hasher has a secret key, so nobody can make up guesses that pass for repeats.
+        let attempt = records.hasher().hash_one(attempt);
         let record = records.entry(subscriber(address)).or_default();
-        let attempt = Some(blake3::hash(attempt.as_bytes()));
-        if key.map_or(record.last_wrong == attempt, |key| record.shown.contains(&key)) {
+        if key.map_or(record.wrong.contains(&attempt), |key| record.shown.contains(&key)) {
             return Verdict::Answer;
         }
         let clear_at = record.clear_at.map_or(now, |clear_at| clear_at.max(now));
@@ -59,7 +63,11 @@ impl Throttle {
         }
         match key {
             Some(key) => record.shown.extend([key]),
-            None => (record.clear_at, record.last_wrong) = (Some(clear_at + PENALTY), attempt),
+            None => {
+                record.clear_at = Some(clear_at + PENALTY);
+                record.wrong.truncate(REMEMBERED_WRONG_KEYS - 1);
+                record.wrong.push_front(attempt);
+            }
         }
         if wait.is_zero() { Verdict::Answer } else { Verdict::Delay(wait) }
     }

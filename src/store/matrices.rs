@@ -92,11 +92,21 @@ impl Store {
         self.db.one(&sql, params![id, owner]).await
     }
 
-    /// The matrix that an upload with this fingerprint made.
-    pub async fn matrix_uploaded_as(&self, owner: &str, fingerprint: &str) -> Result<Option<StoredMatrix>> {
+    /// The matrix that an upload with this fingerprint made, whose `ttl` starts again.
+    pub async fn renew_upload(&self, owner: &str, fingerprint: &str) -> Result<Option<StoredMatrix>> {
         let sql =
             format!("SELECT {} FROM matrices WHERE owner = $1 AND fingerprint = $2", StoredMatrix::COLUMNS);
-        self.db.one(&sql, params![owner, fingerprint]).await
+        // Most uploads are no repeats, and are spared the commit.
+        let found: Option<StoredMatrix> = self.db.one(&sql, params![owner, fingerprint]).await?;
+        let Some(StoredMatrix { id, expires_at: Some(_), .. }) = found else { return Ok(found) };
+        let sql = format!(
+            "UPDATE matrices SET expires_at = {{now}} + ttl WHERE id = $1 RETURNING {}",
+            StoredMatrix::COLUMNS
+        );
+        let mut tx = self.db.begin().await?;
+        let renewed = tx.one(&sql, params![&id]).await?;
+        tx.commit().await?;
+        Ok(renewed)
     }
 
     pub async fn matrix_outline(&self, owner: &str, id: &str) -> Result<Option<MatrixOutline>> {

@@ -57,7 +57,7 @@ pub use results::{Answer, Packed};
 pub use sqlite::find_embedded;
 pub use steps::STEP_BYTES;
 pub use submit::{Idempotency, Submission};
-pub use threads::{blocking, blocking_for_job, blocking_sized};
+pub use threads::{Turns, blocking, blocking_for_job, blocking_sized};
 pub use transfer::{Transferred, transfer};
 pub use workers::WorkerNode;
 

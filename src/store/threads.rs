@@ -3,9 +3,10 @@
 //! Each kind of work has a pool of its own, and none waits for a thread of its own pool. So a burst of one kind
 //! cannot deadlock, or keep another kind from its threads. Tokio's own blocking pool is left to files and DNS.
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use tokio::runtime::{Builder, Runtime};
+use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -13,7 +14,7 @@ use tokio_util::task::AbortOnDropHandle;
 const LARGE_WORK: usize = 4 << 20;
 
 static QUICK: LazyLock<Runtime> = LazyLock::new(|| pool("ampda-quick", 4 * cores()));
-static LARGE: LazyLock<Runtime> = LazyLock::new(|| pool("ampda-large", cores()));
+static LARGE: LazyLock<Runtime> = LazyLock::new(|| pool("ampda-large", 2 * cores()));
 /// `--workers` bounds these, so a job never waits for a thread.
 static JOBS: LazyLock<Runtime> = LazyLock::new(|| pool("ampda-job", usize::from(u16::MAX)));
 static UPLOADS: LazyLock<Runtime> =
@@ -42,9 +43,33 @@ pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'stat
     outcome(QUICK.spawn_blocking(work)).await
 }
 
-/// Like [`blocking`], for work on about `bytes` of memory. Large work takes turns, one piece for each core.
+/// Like [`blocking`], for work on about `bytes` of memory. Large work has a smaller pool of its own.
 pub async fn blocking_sized<T: Send + 'static>(bytes: usize, work: impl FnOnce() -> T + Send + 'static) -> T {
     outcome(if bytes > LARGE_WORK { &LARGE } else { &QUICK }.spawn_blocking(work)).await
+}
+
+/// One caller's use of those two pools: a thread for each core in either, which leaves threads for other callers.
+pub struct Turns {
+    quick: Arc<Semaphore>,
+    large: Arc<Semaphore>,
+}
+
+impl Default for Turns {
+    fn default() -> Self {
+        Self { quick: Semaphore::new(cores()).into(), large: Semaphore::new(cores()).into() }
+    }
+}
+
+impl Turns {
+    /// [`blocking_sized`], once enough of the caller's earlier work has ended.
+    pub async fn run<T: Send + 'static>(&self, bytes: usize, work: impl FnOnce() -> T + Send + 'static) -> T {
+        let turn = if bytes > LARGE_WORK { &self.large } else { &self.quick }.clone().acquire_owned().await;
+        blocking_sized(bytes, move || {
+            let _held_even_if_the_caller_leaves = turn;
+            work()
+        })
+        .await
+    }
 }
 
 /// Runs a claimed job's reading or solving, on a thread that no request can take.
@@ -67,5 +92,33 @@ fn give_way_to_requests() {
         // The process's id names its main thread, and `None` this one.
         let _ =
             getpriority_process(Some(getpid())).and_then(|main| setpriority_process(None, main + NICER_BY));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use futures_util::future::join_all;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_caller_whose_work_never_ends_leaves_threads_for_another() {
+        for bytes in [0, usize::MAX] {
+            let (greedy, gate) = (Turns::default(), Arc::new(tokio::sync::RwLock::new(())));
+            let closed = gate.write().await;
+            let stuck = (0..8 * cores()).map(|_| {
+                let gate = gate.clone();
+                greedy.run(bytes, move || drop(gate.blocking_read()))
+            });
+            let other = async {
+                let served =
+                    tokio::time::timeout(Duration::from_secs(60), Turns::default().run(bytes, || ())).await;
+                drop(closed);
+                served
+            };
+            assert!(tokio::join!(biased; join_all(stuck), other).1.is_ok());
+        }
     }
 }

@@ -176,3 +176,44 @@ fn a_mistyped_parameter_of_the_database_stops_the_start() {
         refused_start(&["--database-url=postgres://ampda:secret@127.0.0.1:0/ampda?sslmod=verify-full"]);
     assert!(refusal.contains("unknown parameter \"sslmod\"") && !refusal.contains("secret"), "{refusal}");
 }
+
+#[tokio::test]
+async fn clients_that_poll_with_stale_keys_throttle_nobody() {
+    let server = Server::start(&[KEYS]);
+    let pollers = ["old", "older", "oldest"].map(|secret| server.key(secret));
+    for reply in join_all(pollers.iter().cycle().take(150).map(|poller| poller.get("/v1/status"))).await {
+        reply.problem(401, "not valid");
+    }
+    server.key("b").read("/v1/status").await;
+}
+
+#[tokio::test]
+async fn unread_downloads_hold_only_their_keys_share_of_the_memory() {
+    const SIZE: usize = 1 << 19;
+    const BUDGET: f64 = 240e6;
+    let server =
+        Server::start(&["--memory-budget=240MB", "--cache-bytes=0", "--send-timeout-seconds=600", KEYS]);
+    let (ann, bob) = (server.key("a"), server.key("b"));
+    // Its signal is 12 MB of JSON, which no socket's buffers hold.
+    let a = json!({"type": "select", "size": SIZE, "rows": [0, 1]});
+    let job = json!({"A": a, "basis": {"type": "dct", "shape": [SIZE]}, "solver": {"method": "paper", "max_iter": 1}});
+    let path = format!("/v1/jobs/{}/result", text(&ann.solve(&with(tiny(), job)).await["id"]));
+    let file = bytes::Bytes::from(write_npy(&[SIZE], &scrambled(1, SIZE)[0]));
+
+    let download = || ann.request(reqwest::Method::GET, &path).send();
+    let mut unread = join_all((0..25).map(|_| download())).await;
+    for _ in 0..3 {
+        unread.push(ann.request(reqwest::Method::POST, "/v1/vectors").body(file.clone()).send().await);
+    }
+    let statuses: Vec<_> = unread.iter().map(|reply| reply.as_ref().unwrap().status().as_u16()).collect();
+    assert!(
+        statuses.contains(&200) && statuses.iter().all(|status| [200, 429].contains(status)),
+        "{statuses:?}"
+    );
+    eventually("a quarter is held", async || bob.metric("ampda_memory_reserved_bytes").await <= BUDGET / 4.0)
+        .await;
+    bob.post_bytes("/v1/matrices", write_npy(&[2000, 2000], &vec![1.0; 4_000_000])).await.expect(201);
+
+    drop(unread);
+    eventually("the share is free again", async || ann.get(&path).await.status == 200).await;
+}

@@ -133,3 +133,15 @@ async fn a_repeated_upload_makes_one_matrix() {
     ];
     assert!(others.iter().all(|reply| reply.json(201)["id"] != first["id"]));
 }
+
+#[tokio::test]
+async fn a_repeated_upload_renews_the_expiry() {
+    let server = Server::start(&[]);
+    let client = server.header("idempotency-key", "k").header("expire-after", 3600);
+    let first = client.post("/v1/matrices", &tiny()["A"]).await.json(201);
+    tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+    let repeat = client.post("/v1/matrices", &tiny()["A"]).await;
+    let stored = server.read(&repeat.location(201)).await;
+    assert!(stored == repeat.json(201) && stored["id"] == first["id"]);
+    assert!(text(&stored["expires_at"]) > text(&first["expires_at"]));
+}
