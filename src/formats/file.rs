@@ -13,7 +13,7 @@ use super::choice::Wanted;
 use super::details::Details;
 use super::encoding::{to_text, to_utf8};
 use super::error::{InputError, Result};
-use super::limits::{Limit, Limits};
+use super::limits::{Limit, Limits, Stoppable};
 use super::recordings::{png, wav};
 use super::tables::{TableFile, parquet, records, workbook};
 
@@ -60,7 +60,7 @@ pub(crate) fn decompress<'a>(bytes: &'a [u8], limits: &Limits) -> Result<Cow<'a,
     }
     let most = limits.max_entries.saturating_mul(size_of::<f64>()).saturating_add(HEADER);
     let mut inflated = Vec::new();
-    let mut reader = MultiGzDecoder::new(bytes).take((most as u64).saturating_add(1));
+    let mut reader = Stoppable(MultiGzDecoder::new(bytes)).take((most as u64).saturating_add(1));
     reader.read_to_end(&mut inflated).map_err(read_error)?;
     let doubles = inflated.len().saturating_sub(HEADER).div_ceil(size_of::<f64>());
     limits.check(Limit::Entries, doubles).map_err(|error| error.within("the decompressed file"))?;

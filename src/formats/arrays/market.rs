@@ -5,7 +5,7 @@ use super::complex::Numbers;
 use super::sparse::Layout;
 use crate::formats::encoding::{Line, Lines};
 use crate::formats::error::{InputError, Position, Result, counted, quoted};
-use crate::formats::limits::{Budget, Limit, Limits};
+use crate::formats::limits::{Budget, Limit, Limits, check_wanted};
 
 const BANNER: &str = "MatrixMarket";
 
@@ -113,6 +113,7 @@ fn read_array<'a>(
     let mut values = Vec::new();
     for mut record in records {
         while record.has_more() {
+            check_wanted()?;
             values.push(record.entry(field)?);
             if values.len() > listed {
                 return Err(record.surplus(listed));

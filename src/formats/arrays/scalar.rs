@@ -3,6 +3,7 @@
 use std::io::{self, Read};
 
 use crate::formats::error::{InputError, Result};
+use crate::formats::limits::Stoppable;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Scalar {
@@ -43,7 +44,7 @@ impl Scalar {
         while values.len() < count {
             let step = STEP.min(count - values.len());
             let bytes = &mut buffer[..step * self.size()];
-            reader.read_exact(bytes).map_err(read_error)?;
+            Stoppable(&mut reader).read_exact(bytes).map_err(read_error)?;
             if endian == Endian::Big {
                 bytes.chunks_exact_mut(self.size()).for_each(<[u8]>::reverse);
             }
@@ -91,7 +92,7 @@ fn half_to_double(bits: u16) -> f64 {
 /// Reads `length` bytes, allocating only for those that exist.
 pub(super) fn read_bytes(reader: impl Read, length: usize) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    reader.take(length as u64).read_to_end(&mut bytes).map_err(read_error)?;
+    Stoppable(reader).take(length as u64).read_to_end(&mut bytes).map_err(read_error)?;
     if bytes.len() < length {
         return Err(read_error(io::ErrorKind::UnexpectedEof.into()));
     }

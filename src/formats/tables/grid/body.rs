@@ -5,6 +5,7 @@ use super::layout::Layout;
 use super::line::{Line, Part};
 use crate::formats::choice::Wanted;
 use crate::formats::error::{InputError, Result};
+use crate::formats::limits::check_wanted;
 use crate::formats::tables::cell::{Cell, Kind};
 use crate::formats::tables::columns::Role;
 
@@ -50,6 +51,7 @@ pub(super) fn for_each_row<'a>(
     let (mut disabled, mut marked, mut skipped, mut gap) = <(Tally, Tally, Tally, Tally)>::default();
     let (mut footnote, mut has_rows) = (None::<Line<'_>>, false);
     for (line, part) in layout.body() {
+        check_wanted()?;
         match part {
             Part::Marked(Marked::Comment) => continue,
             Part::Marked(Marked::DisabledRow) => {

@@ -3,13 +3,13 @@
 use std::io::{self, Cursor, Read};
 use std::ops::{ControlFlow, Range};
 
-use quick_xml::XmlVersion;
-use quick_xml::events::BytesStart;
+use quick_xml::events::{BytesStart, Event};
+use quick_xml::{Reader, XmlVersion};
 use zip::ZipArchive;
 
 use crate::formats::choice::{MAX_ARRAYS, too_many_arrays};
 use crate::formats::error::{InputError, Result, quoted};
-use crate::formats::limits::{Limit, Limits};
+use crate::formats::limits::{Limit, Limits, Stoppable, check_wanted};
 use crate::formats::tables::cell::Cell;
 
 pub(super) type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
@@ -27,8 +27,13 @@ pub(super) trait Workbook {
 
 pub(super) fn text_of(archive: &mut Archive<'_>, part: &str) -> Result<String> {
     let mut xml = String::new();
-    archive.by_name(part).map_err(damaged)?.read_to_string(&mut xml).map_err(damaged)?;
+    Stoppable(archive.by_name(part).map_err(damaged)?).read_to_string(&mut xml).map_err(damaged)?;
     Ok(xml)
+}
+
+pub(super) fn next_event<'a>(reader: &mut Reader<&'a [u8]>) -> Result<Event<'a>> {
+    check_wanted()?;
+    reader.read_event().map_err(damaged)
 }
 
 pub(super) fn attribute(element: &BytesStart<'_>, key: &str) -> Result<Option<String>> {
@@ -60,7 +65,7 @@ pub(super) fn check_size(archive: &mut Archive<'_>, limits: &Limits) -> Result<(
         let is_held =
             part.name().is_ok_and(|name| name.ends_with("Strings.xml") || name.ends_with("styles.xml"));
         let (claimed, mut elements) = (part.size(), Elements(0));
-        if io::copy(&mut part.take(claimed + 1), &mut elements).map_err(damaged)? > claimed {
+        if io::copy(&mut Stoppable(part).take(claimed + 1), &mut elements).map_err(damaged)? > claimed {
             return Err(damaged("a part is longer than it says"));
         }
         entries += if is_held { elements.0 * ENTRIES_FOR_ELEMENT } else { 0 };

@@ -9,7 +9,7 @@ use quick_xml::Reader;
 use quick_xml::escape::resolve_predefined_entity;
 use quick_xml::events::{BytesStart, Event};
 
-use super::archive::{Archive, Visit, Workbook, attribute, damaged, text_of};
+use super::archive::{Archive, Visit, Workbook, attribute, damaged, next_event, text_of};
 use crate::formats::choice::{MAX_ARRAYS, too_many_arrays};
 use crate::formats::error::Result;
 use crate::formats::tables::cell::Cell;
@@ -44,7 +44,7 @@ impl Ods {
         let xml = text_of(&mut archive, "content.xml")?;
         let (mut reader, mut sheets) = (reader(&xml), Vec::new());
         loop {
-            match reader.read_event().map_err(damaged)? {
+            match next_event(&mut reader)? {
                 Event::Start(table) if table.name().as_ref() == "table:table" => {
                     let span = reader.read_to_end(table.name()).map_err(damaged)?;
                     let name = attribute(&table, "table:name")?.unwrap_or_default();
@@ -71,7 +71,7 @@ impl Workbook for Ods {
         let mut reader = reader(span.and_then(|span| self.xml.get(span)).unwrap_or_default());
         let mut row = 0usize;
         loop {
-            match reader.read_event().map_err(damaged)? {
+            match next_event(&mut reader)? {
                 Event::Start(start) if start.name().as_ref() == "table:table-row" => {
                     let end = row.saturating_add(repeats(&start, "table:number-rows-repeated")?);
                     let values = read_row(&mut reader)?;
@@ -99,7 +99,7 @@ fn reader(xml: &str) -> Reader<&[u8]> {
 fn read_row(reader: &mut Reader<&[u8]>) -> Result<Vec<(Range<usize>, Value)>> {
     let (mut cells, mut column) = (Vec::new(), 0usize);
     loop {
-        match reader.read_event().map_err(damaged)? {
+        match next_event(reader)? {
             Event::Start(cell) => {
                 let end = column.saturating_add(repeats(&cell, "table:number-columns-repeated")?);
                 cells.extend(
@@ -137,7 +137,7 @@ fn read_cell(reader: &mut Reader<&[u8]>, cell: &BytesStart<'_>) -> Result<Option
 fn read_text(reader: &mut Reader<&[u8]>) -> Result<String> {
     let (mut text, mut depth) = (String::new(), 0usize);
     loop {
-        match reader.read_event().map_err(damaged)? {
+        match next_event(reader)? {
             Event::Start(start) if start.name().as_ref() == "office:annotation" => {
                 reader.read_to_end(start.name()).map_err(damaged)?;
             }

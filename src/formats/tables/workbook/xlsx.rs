@@ -6,8 +6,9 @@ use std::io::Cursor;
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible};
 use quick_xml::events::{BytesStart, Event};
 
-use super::archive::{Archive, Visit, Workbook, attribute, damaged, text_of};
+use super::archive::{Archive, Visit, Workbook, attribute, damaged, next_event, text_of};
 use crate::formats::error::Result;
+use crate::formats::limits::check_wanted;
 use crate::formats::tables::cell::Cell;
 
 pub(super) struct Xlsx<'a> {
@@ -63,6 +64,7 @@ impl Workbook for Xlsx<'_> {
     fn walk(&mut self, sheet: &str, visit: Visit<'_>) -> Result<()> {
         let mut cells = self.book.worksheet_cells_reader(sheet).map_err(damaged)?;
         while let Some(stored) = cells.next_cell_with_formula_metadata().map_err(damaged)? {
+            check_wanted()?;
             let is_formula = stored.formula.is_some();
             let spelled;
             let cell = match &stored.value {
@@ -97,7 +99,7 @@ impl Workbook for Xlsx<'_> {
 fn for_each_element(xml: &str, mut visit: impl FnMut(&BytesStart<'_>) -> Result<()>) -> Result<()> {
     let mut reader = quick_xml::Reader::from_str(xml);
     loop {
-        match reader.read_event().map_err(damaged)? {
+        match next_event(&mut reader)? {
             Event::Start(element) | Event::Empty(element) => visit(&element)?,
             Event::Eof => return Ok(()),
             _ => {}
