@@ -1,13 +1,14 @@
 //! The program's allocator: the system's, asking for huge pages under large blocks.
 //!
-//! Faulting in a request's body and its matrix 4 KiB at a time takes about as long as parsing it.
+//! Faulting in a request's body and its matrix 4 KiB at a time takes about as long as parsing it, and
+//! faulting in a solve's vectors is half of what it has left to do after a cancellation.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
 use rustix::mm::{Advice, madvise};
 
-/// From this size on a block always has a mapping to itself, so the advice touches nothing else.
-const LARGE: usize = 32 << 20;
+/// The least size that is sure to span a huge page. In a server, such a block has a mapping to itself.
+const LARGE: usize = 4 << 20;
 /// Where pages are larger than this, the advice is refused, which does no harm.
 const PAGE: usize = 4096;
 
