@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::plan::Plan;
-use crate::solver::{self, Observer, Options};
+use crate::solver::{self, Observer, Options, Termination};
 use crate::spec::{JobResult, Prepared};
 use crate::store::{Answer, Ending};
 
@@ -19,6 +19,10 @@ pub fn solve(
     let problem =
         plan.problem(prepared, b).map_err(|damage| format!("the job's stored b is damaged: {damage}"))?;
     let solution = solver::solve(&problem, options, observer).map_err(|error| error.to_string())?;
+    // Such a solution is only the usual start, which is not worth the caller's wait.
+    if solution.termination == Termination::Cancelled && solution.iterations == 0 {
+        return Ok((Ending::Cancelled, solution.elapsed));
+    }
     let result = JobResult::new(&solution, prepared, queued).annotated(&plan.settings, &problem);
     let codes = result.warnings.iter().map(|warning| warning.code.clone()).collect();
     let answer =

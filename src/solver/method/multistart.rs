@@ -66,13 +66,19 @@ pub(crate) fn best_outcome(
         if let Some(found) = found {
             search.challenge(&mut best, |_| Some(found.clone()), 1e-2);
         }
-        if setting.denominator != Denominator::One && is_coherent(data, &best.point.x) {
+        if setting.denominator != Denominator::One
+            && search.monitor.may_go_on()
+            && is_coherent(data, &best.point.x)
+        {
             let g = data.ratio_at(setting.denominator, &best.point.x).g;
             search.challenge(&mut best, |search| search.convex_fit(g), MARGIN);
         }
     }
     for seed in 1..options.starts {
         search.challenge(&mut best, |search| search.subset_fit(seed as u64), MARGIN);
+    }
+    if best.stationarity.is_infinite() {
+        best = accelerated::conclude(data, setting, &best.point, best.termination, bound);
     }
     // The caller asked for more starts than there was time for, so this is not the answer that they wanted.
     if let Some(interruption) = monitor.interrupted().filter(|_| options.starts > 1) {
@@ -137,12 +143,11 @@ impl Search<'_, '_> {
     /// Descends from another start at the full lambda, and keeps the result if it is better by `margin`.
     fn challenge(&mut self, best: &mut Outcome, start: impl FnOnce(&mut Self) -> Option<Point>, margin: f64) {
         let Self { data, setting, .. } = *self;
-        if self.monitor.interrupted().is_some() {
+        if !self.monitor.may_go_on() {
             return;
         }
-        let Some(start) =
-            start(self).filter(|start| start::Terms::at(data, setting, start).objective(setting).is_finite())
-        else {
+        let is_usable = |start: &Point| start::Terms::at(data, setting, start).objective(setting).is_finite();
+        let Some(start) = start(self).filter(|start| self.monitor.may_go_on() && is_usable(start)) else {
             return;
         };
         let rival = self.descend(start, setting.lambda);

@@ -24,6 +24,9 @@ pub(crate) fn descend(
     options: &Options,
     monitor: &mut Monitor<'_>,
 ) -> Outcome {
+    if let Some(interruption) = monitor.interruption() {
+        return conclude(data, setting, &start, interruption, options.stationarity_bound());
+    }
     let (objective_unit, x_unit) = (data.objective_unit(setting.denominator), data.x_unit());
     let step_unit = (objective_unit / x_unit / x_unit).clamp(1e-200, 1e200);
     let mut search = LineSearch::new(options, step_unit);

@@ -1,4 +1,7 @@
 //! The clock, the limits and the observer of one solve.
+//!
+//! A solve should end within a few products with A of an interruption. So every loop over products asks for one,
+//! and once there is one, a descent returns its start untouched. Only the answer is still evaluated.
 
 use std::time::{Duration, Instant};
 
@@ -80,6 +83,14 @@ impl<'a> Monitor<'a> {
         self.steps_per_heartbeat = (HEARTBEAT / (cost + STEP_OVERHEAD)) as usize;
     }
 
+    /// Runs `work` in another phase.
+    pub fn during<T>(&mut self, phase: Phase, work: impl FnOnce(&mut Self) -> T) -> T {
+        let before = std::mem::replace(&mut self.phase, phase);
+        let value = work(self);
+        self.phase = before;
+        value
+    }
+
     pub fn elapsed(&self) -> Duration {
         self.started.elapsed()
     }
@@ -134,6 +145,11 @@ impl<'a> Monitor<'a> {
             }
         }
         self.interruption
+    }
+
+    /// Whether to start another piece of work.
+    pub fn may_go_on(&mut self) -> bool {
+        self.interruption().is_none()
     }
 
     /// The interruption that has already cut some work short, if any.

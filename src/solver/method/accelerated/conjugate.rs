@@ -5,6 +5,7 @@ use crate::linalg::kernels::{axpy, dot, max_abs, norm, vectorised};
 use crate::solver::method::algorithm::Step;
 use crate::solver::model::entries::{by_width, inner, span};
 use crate::solver::model::ratio::{Denominator, orthant, unblocked};
+use crate::solver::report::monitor::Monitor;
 
 /// A ratio can fall for ever along a ray, so one step may not be longer than this many times x.
 const LONGEST_STEP: f64 = 10.0;
@@ -38,12 +39,12 @@ impl Conjugate {
         self.previous_size = 0.0;
     }
 
-    /// `None` where rounding leaves no descent.
-    pub fn step(&mut self, set: &mut WorkingSet<'_>) -> Option<Step> {
+    /// `None` where rounding leaves no descent, or it is interrupted.
+    pub fn step(&mut self, set: &mut WorkingSet<'_>, monitor: &mut Monitor<'_>) -> Option<Step> {
         let was_conjugate = self.previous_size > 0.0;
-        self.search(set).or_else(|| {
+        self.search(set, monitor).or_else(|| {
             self.restart(set);
-            was_conjugate.then(|| self.search(set))?
+            (was_conjugate && monitor.may_go_on()).then(|| self.search(set, monitor))?
         })
     }
 
@@ -90,7 +91,7 @@ impl Conjugate {
         dot(direction, violations) / set.ratio.g
     }
 
-    fn search(&mut self, set: &mut WorkingSet<'_>) -> Option<Step> {
+    fn search(&mut self, set: &mut WorkingSet<'_>, monitor: &mut Monitor<'_>) -> Option<Step> {
         let slope = Some(self.choose_direction(set)).filter(|&slope| slope > 0.0)?;
         set.data.design.combine(&set.columns, &self.direction, &mut set.change);
         self.product.clone_from(&set.change);
@@ -101,7 +102,7 @@ impl Conjugate {
         if set.ratio.denominator != Denominator::One || !length.is_finite() {
             length = length.min(LONGEST_STEP * norm(&set.x) / norm(&self.direction));
         }
-        for attempt in 0..BACKTRACKS {
+        for attempt in (0..BACKTRACKS).take_while(|_| monitor.may_go_on()) {
             self.propose(set, length);
             if let Some(relative) = set.try_trial() {
                 return Some(Step { relative, size: length * set.ratio.g / set.lambda });

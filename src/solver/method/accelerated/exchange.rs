@@ -7,6 +7,7 @@ use super::set::WorkingSet;
 use crate::solver::method::algorithm::Step;
 use crate::solver::model::entries::{inner, is_zero, span};
 use crate::solver::model::ratio::entry_gain;
+use crate::solver::report::monitor::Monitor;
 
 /// A newcomer must promise this many times what the member that it displaces gives.
 pub(super) const ADVANTAGE: f64 = 2.5;
@@ -43,10 +44,10 @@ pub(super) fn promise(set: &WorkingSet<'_>) -> f64 {
 }
 
 /// Makes as many of the promising exchanges as together do lower F.
-pub(super) fn step(set: &mut WorkingSet<'_>) -> Option<Step> {
+pub(super) fn step(set: &mut WorkingSet<'_>, monitor: &mut Monitor<'_>) -> Option<Step> {
     let exchanges = promising(set);
     let (mut count, mut step) = (exchanges.len(), Vec::new());
-    while count > 0 {
+    while count > 0 && monitor.may_go_on() {
         step.clear();
         step.resize(set.x.len(), 0.0);
         let width = set.ratio.width;

@@ -184,7 +184,7 @@ impl Gram {
     ) -> Option<()> {
         let rows = if new.is_empty() { Vec::new() } else { self.rows(|i| self.weights[i]) };
         for strip in new.chunks(STRIP) {
-            monitor.interruption().is_none().then_some(())?;
+            monitor.may_go_on().then_some(())?;
             let first = self.columns.len();
             self.columns.extend(strip);
             self.packed.resize(at(self.columns.len(), 0), 0.0);
@@ -202,7 +202,7 @@ impl Gram {
         let design = &set.data.design;
         let (mut column, mut projected) = (vec![0.0; design.rows()], vec![0.0; design.rows()]);
         for &j in new {
-            monitor.interruption().is_none().then_some(())?;
+            monitor.may_go_on().then_some(())?;
             design.combine(&[j], &[1.0], &mut column);
             set.loss.project(&column, &mut projected);
             let start = self.packed.len();

@@ -27,12 +27,11 @@ pub(crate) fn huber_start(
     let is_cold_operator = start.1 == 0.0 && !data.design.has_cheap_columns();
     let is_narrow =
         || data.design.narrowest_column() <= (setting.mu as f64).min(WIDE * data.measurements() as f64);
-    if setting.mu == 0 || !(is_cold_operator || is_narrow()) {
+    if setting.mu == 0 || !monitor.may_go_on() || !(is_cold_operator || is_narrow()) {
         return start;
     }
-    let phase = std::mem::replace(&mut monitor.phase, Phase::Tuning);
-    let point = huber_continuation(data, setting, start.0.clone(), monitor);
-    monitor.phase = phase;
+    let point =
+        monitor.during(Phase::Tuning, |monitor| huber_continuation(data, setting, start.0.clone(), monitor));
     let least_lambda = start::Terms::at(data, setting, &point).least_lambda(data, setting);
     if least_lambda < setting.lambda { (point, start.1.max(2.0 * least_lambda)) } else { start }
 }

@@ -84,11 +84,15 @@ impl Inner {
         }
     }
 
-    /// Takes at least one iteration. The set's violations must be current, and are so afterwards.
+    /// Takes at least one iteration, unless it is interrupted. The set's violations must be current, and are so
+    /// afterwards.
     pub fn solve(&mut self, set: &mut WorkingSet<'_>, accuracy: Accuracy, monitor: &mut Monitor<'_>) -> Exit {
+        if let Some(interruption) = monitor.interruption() {
+            return Exit::Limit(interruption);
+        }
         self.conjugate.restart(set);
         self.conjugate.evenly = accuracy.fade > 0.0;
-        let (mut exchanged, mut travelled) = (exchange::step(set), 0.0);
+        let (mut exchanged, mut travelled) = (exchange::step(set, monitor), 0.0);
         for _ in 0..if set.loss.is_huber() { HUBER_STEPS } else { STEPS_PER_SET } {
             let step = exchanged.take().or_else(|| self.step(set, accuracy, monitor));
             let stuck = step.is_none();
@@ -131,7 +135,7 @@ impl Inner {
         let is_bargain = price <= BARGAIN && self.gram.can_sample(set);
         let overdue = is_bargain || self.cheap_steps >= (self.patience * price).max(2.0);
         if !overdue {
-            let step = self.cheap_step(set, accuracy);
+            let step = self.cheap_step(set, accuracy, monitor);
             if step.is_some() || price.is_infinite() || set.worst() <= accuracy.violation {
                 return step;
             }
@@ -141,10 +145,15 @@ impl Inner {
         // Where the outliers or the ratio keep changing the model, solving it exactly gains little.
         self.patience = if step.is_some() { LATER_PATIENCE } else { FIRST_PATIENCE };
         self.conjugate.restart(set);
-        step.or_else(|| overdue.then(|| self.conjugate.step(set))?)
+        step.or_else(|| overdue.then(|| self.conjugate.step(set, monitor))?)
     }
 
-    fn cheap_step(&mut self, set: &mut WorkingSet<'_>, accuracy: Accuracy) -> Option<Step> {
+    fn cheap_step(
+        &mut self,
+        set: &mut WorkingSet<'_>,
+        accuracy: Accuracy,
+        monitor: &mut Monitor<'_>,
+    ) -> Option<Step> {
         self.cheap_steps += 1.0;
         if let Some(columns) = set.data.design.short_columns().filter(|_| self.sweeps_pay) {
             let before = set.worst();
@@ -156,6 +165,6 @@ impl Inner {
                 return step;
             }
         }
-        self.conjugate.step(set)
+        self.conjugate.step(set, monitor)
     }
 }

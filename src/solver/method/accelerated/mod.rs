@@ -25,7 +25,7 @@ use crate::solver::Termination;
 use crate::solver::model::data::{Data, Outcome, Point, Setting};
 use crate::solver::model::order::Largest;
 use crate::solver::model::ratio::Denominator;
-use crate::solver::report::monitor::Monitor;
+use crate::solver::report::monitor::{Monitor, Phase};
 
 /// A stage within this factor of the caller's lambda is skipped.
 const NEAR: f64 = 1.5;
@@ -50,7 +50,8 @@ pub(crate) struct Goal {
     pub max_size: f64,
 }
 
-/// Descends from `start`, by continuation from at least `least_lambda` up to the setting's lambda.
+/// Descends from `start`, by continuation from at least `least_lambda` up to the setting's lambda. If any but the
+/// main descent is interrupted, its stationarity is left infinite, for [`conclude`] to find should it be needed.
 pub(crate) fn descend(
     data: &Data,
     setting: &Setting<'_>,
@@ -61,6 +62,13 @@ pub(crate) fn descend(
     let mut descent = Descent::new(data, setting, start);
     descent.set.lambda = least_lambda.min(setting.lambda);
     let termination = descent.run(goal, monitor);
+    match monitor.interrupted() {
+        None if descent.stationarity.is_none() => descent.set.refresh(),
+        Some(_) if monitor.phase != Phase::Main => {
+            descent.stationarity.get_or_insert(f64::INFINITY);
+        }
+        _ => {}
+    }
     descent.into_outcome(termination, goal.stationarity)
 }
 
@@ -126,6 +134,9 @@ impl<'a> Descent<'a> {
     }
 
     fn run(&mut self, goal: Goal, monitor: &mut Monitor<'_>) -> Termination {
+        if let Some(interruption) = monitor.interruption() {
+            return interruption;
+        }
         let tight = Accuracy::new(goal.stationarity / 2.0, goal.tol.max(ROUNDING));
         let mut inner = Inner::new(goal.max_iter);
         inner.max_size = goal.max_size;
@@ -208,9 +219,8 @@ impl<'a> Descent<'a> {
     }
 
     fn into_outcome(mut self, termination: Termination, bound: f64) -> Outcome {
+        self.set.lambda = self.setting.lambda;
         let stationarity = self.stationarity.unwrap_or_else(|| {
-            self.set.lambda = self.setting.lambda;
-            self.set.refresh();
             self.screen();
             self.kkt_check().0
         });

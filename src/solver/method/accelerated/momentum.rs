@@ -36,7 +36,7 @@ impl Descent<'_> {
         self.set.assess();
         let (mut momentum, mut limit) = (Momentum::new(&self.set), None);
         for _ in 0..STEPS {
-            let Some(step) = momentum.step(&mut self.set) else { break };
+            let Some(step) = momentum.step(&mut self.set, monitor) else { break };
             limit = inner.record(&self.set, step, monitor);
             // Later stages would pile on entries faster than these steps could clear them away.
             let is_crowded = self.set.lambda < target && 2 * self.set.ratio.nonzeros > data.measurements();
@@ -51,7 +51,7 @@ impl Descent<'_> {
         self.set.store(&mut self.x);
         self.set.columns.iter().zip(&self.set.dots).for_each(|(&j, &dot)| self.correlations[j] = dot);
         self.find_gains();
-        limit
+        limit.or(monitor.interrupted())
     }
 }
 
@@ -92,8 +92,8 @@ impl Momentum {
         }
     }
 
-    fn step(&mut self, set: &mut WorkingSet<'_>) -> Option<Step> {
-        for _ in 0..BACKTRACKS {
+    fn step(&mut self, set: &mut WorkingSet<'_>, monitor: &mut Monitor<'_>) -> Option<Step> {
+        for _ in (0..BACKTRACKS).take_while(|_| monitor.may_go_on()) {
             let (length, share) = (self.length, self.since_restart as f64 / (self.since_restart + 3) as f64);
             self.propose(set, share);
             let (trial, x) = (&*set.trial, &*set.x);

@@ -170,13 +170,13 @@ impl Model {
 
     fn minimize(&mut self, tolerance: f64, monitor: &mut Monitor<'_>) {
         let size = self.z.len();
-        for p in 0..size {
+        for p in (0..size).take_while(|_| monitor.may_go_on()) {
             if self.norms.as_ref().map_or(self.z[p] != 0.0, |norms| norms.is_moving(p)) && self.is_inside(p) {
                 self.release(p, 0.0);
             }
         }
         let (mut step, mut is_free) = (Vec::new(), vec![false; size]);
-        for _ in (0..4 * size + 8).take_while(|_| monitor.interruption().is_none()) {
+        for _ in (0..4 * size + 8).take_while(|_| monitor.may_go_on()) {
             if !self.advance(&mut step) {
                 continue;
             }
