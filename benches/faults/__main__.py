@@ -10,7 +10,7 @@ import numpy as np
 from backends import Postgres
 from markdown import print_table
 
-from faults import conformance, crashes, crowd, disk, load, memory, mixed, proxy
+from faults import cancellation, conformance, crashes, crowd, disk, load, memory, mixed, proxy
 from faults.client import Broken, Figures, require
 from faults.confinement import memory_cap
 
@@ -40,6 +40,15 @@ def mixed_sqlite(seed: int) -> Iterator[Figures]:
 def mixed_postgres(seed: int) -> Iterator[Figures]:
     with Postgres() as postgres:
         yield from judged(mixed.on_postgres(postgres, seconds=600, seed=seed))
+
+
+def cancels(seed: int) -> Iterator[Figures]:
+    kinds = cancellation.trial(size=1_000_000, latest_s=32, seed=seed)
+    for name, delays in kinds.items():
+        cpu_s, wall_s = max(delay.cpu_s for delay in delays), max(delay.wall_s for delay in delays)
+        yield {name: f"{cpu_s:.2f} CPU s, {wall_s:.2f} s on the clock, at worst of {len(delays)} moments"}
+    slow = [name for name, delays in kinds.items() if any(delay.cpu_s >= 1 for delay in delays)]
+    require(not slow, f"these took a second to stop: {slow}")
 
 
 def storage(seed: int) -> Iterator[Figures]:
@@ -94,6 +103,7 @@ TRIALS: dict[str, Callable[[int], Iterator[Figures]]] = {
         callers,
         mixed_sqlite,
         mixed_postgres,
+        cancels,
         storage,
         burst,
         endurance,

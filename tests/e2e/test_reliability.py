@@ -1,6 +1,6 @@
 """Short forms of the trials in benches/faults. Each trial makes its own checks, and none is about speed."""
 
-from faults import conformance, crashes, crowd, disk, load, memory, mixed, proxy
+from faults import cancellation, conformance, crashes, crowd, disk, load, memory, mixed, proxy
 
 SEED = 7
 MIB = 1 << 20
@@ -16,6 +16,10 @@ def test_a_thousand_callers_at_once_are_served_or_told_to_retry():
 
 def test_three_busy_keys_leave_a_fourth_its_turn_and_nothing_behind():
     mixed.on_sqlite(seconds=15, seed=SEED)
+
+
+def test_every_kind_of_job_can_be_cancelled():
+    assert any(cancellation.trial(size=20_000, latest_s=0, seed=SEED).values())
 
 
 def test_a_full_disk_refuses_submissions_serves_reads_and_recovers():

@@ -13,6 +13,7 @@ from itertools import islice
 import numpy as np
 
 from faults.client import Client, Json, Reply, encode, require
+from faults.mixed import costly
 from faults.work import ENDLESS, SMALL, Array, Work, matrix, npy
 
 MAX_BODY = 32 << 20
@@ -20,6 +21,9 @@ MAX_BATCH = 500
 # The columns of the widest job that fits the budget.
 WIDEST = 700_000
 KEPT = 4
+# About twice the values that the budget holds.
+MOST_CELLS = 30_000_000
+UNREAD = 20
 BRIEF = {"Prefer": "wait=2"}
 
 
@@ -33,13 +37,16 @@ class Caller:
         self.matrices: deque[str] = deque()
         # Connections that it leaves hanging for a while.
         self.stalled: deque[socket.socket] = deque()
+        # Downloads that it leaves to the server to break off.
+        self.unread: list[socket.socket] = []
 
     def run(self, is_over: Callable[[], bool]) -> None:
         """Goes through all the acts at least once, each time in a new order."""
-        acts = [
+        acts: list[Callable[[], object]] = [
             *(self.inline_job, self.stored_job, self.masked_job, self.wide_job, self.batch, self.example),
             *(self.read_file, self.look_around, self.follow, self.download, self.cancel, self.burst),
             *(self.slow_reader, self.broken_upload, self.impatient_wait, self.sign_in, self.mistakes),
+            *(self.costly_file, self.abandoned_file, self.job_with_gaps, self.unread_downloads),
         ]
         try:
             while not (self.statuses and is_over()):
@@ -47,7 +54,7 @@ class Caller:
                     acts[index]()
                     self.tidy()
         finally:
-            for connection in self.stalled:
+            for connection in [*self.stalled, *self.unread]:
                 connection.close()
 
     def size(self, least: float, most: float) -> int:
@@ -117,6 +124,17 @@ class Caller:
         ):
             self.solve(Work.through(a, self.rng), A=stored)
 
+    def job_with_gaps(self) -> None:
+        """Skipping a missing value has the solver copy the matrix."""
+        a = self.dense(bytes_each=8)
+        if stored := self.upload(npy(a)):
+            work = Work.through(a, self.rng)
+            work.b[3] = np.nan
+            for _ in range(self.size(1, KEPT + 1)):
+                job = self.submit("/v1/jobs", work.request(A=stored, missing="skip"))
+                if job and "result" in job:
+                    require(job["result"]["skipped"] == [3], "a missing value was not skipped")
+
     def masked_job(self) -> None:
         """It names one stored mask up to 250 times, which is often more than the budget holds."""
         size = self.size(10, 3e6)
@@ -125,13 +143,13 @@ class Caller:
             job = {"A": {"type": "product", "factors": factors}, "b": [1, 2], "model": {"lambda": 5, "mu": 0}}
             self.submit("/v1/jobs", job, refusals=(413,))
 
-    def wide_job(self) -> None:
+    def wide_job(self, least: int = 1024) -> Json | None:
         """It takes up to most of the budget, and its result up to 15 MB."""
-        size = 1024 * self.size(1, WIDEST // 1024 * 0.8)
+        size = 1024 * self.size(least // 1024, WIDEST // 1024 * 0.8)
         a, basis = {"type": "select", "size": size, "rows": [0, 7]}, {"type": "dct", "shape": [size]}
         model, solver = {"lambda": 1e6, "mu": 0}, {"method": "paper", "max_iter": 2}
         job = {"A": a, "basis": basis, "b": [1, 2], "model": model, "solver": solver}
-        self.submit("/v1/jobs", job, refusals=(413,))
+        return self.submit("/v1/jobs", job, refusals=(413,))
 
     def batch(self) -> None:
         """Half of them open with silent frames, which take no time, and go on with frames that take all."""
@@ -151,6 +169,21 @@ class Caller:
         if reply := self.ask("POST", "/v1/vectors", npy(values)):
             require(np.array_equal(reply.json()["values"], values), "a vector came back changed")
         self.ask("POST", "/v1/tables", b"p,q\n" + b"1.5,2\n" * self.size(2, 1e6))
+
+    def small_but_costly(self) -> bytes:
+        return costly.WRITERS[self.rng.integers(len(costly.WRITERS))](self.size(1e4, MOST_CELLS))
+
+    def costly_file(self) -> None:
+        self.ask("POST", "/v1/tables", self.small_but_costly(), refusals=(413, 422))
+
+    def abandoned_file(self) -> None:
+        """Its callers leave while it is being parsed."""
+        file, route = self.small_but_costly(), self.rng.choice(["/v1/tables", "/v1/matrices"])
+        headers = f"Expire-After: 5\r\nContent-Length: {len(file)}\r\n"
+        connections = [self.stall("POST", route, headers, file) for _ in range(self.size(1, 5))]
+        time.sleep(self.rng.uniform(0, 0.3))
+        for connection in connections:
+            connection.close()
 
     def look_around(self) -> None:
         lists = ["/v1/jobs?limit=1000", "/v1/jobs?status=running", "/v1/batches", "/v1/matrices"]
@@ -195,6 +228,15 @@ class Caller:
         for connection in [self.stall("GET", path) for path in self.result_paths()]:
             with suppress(OSError):
                 connection.recv(100)
+
+    def unread_downloads(self) -> None:
+        """Of a result that no socket's buffers hold, so often that together they would fill the budget."""
+        while self.unread:
+            self.unread.pop().close()
+        if job := self.wide_job(least=WIDEST // 2):
+            for _ in range(UNREAD):
+                self.stall("GET", f"/v1/jobs/{job['id']}/result", "Prefer: wait=10\r\n")
+                self.unread.append(self.stalled.pop())
 
     def broken_upload(self) -> None:
         length = self.size(100, MAX_BODY)

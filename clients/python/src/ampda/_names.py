@@ -63,7 +63,9 @@ def in_order_of(index: Any, values: Any, what: str) -> Any:
     if are_labelled and own.is_unique and index.is_unique and is_shared.all():
         return values.reindex(index) if len(values) == len(index) else values.reindex(columns=index)
     # 0, 1, 2, ... may be the labels from before a shuffle or a filter, or may have been made afresh after it.
-    pairs = enumerate(zip(as_text(own), as_text(index), strict=True)) if are_labelled or is_shared.any() else ()
+    pairs = (
+        enumerate(zip(as_text(own), as_text(index), strict=True)) if are_labelled or is_shared.any() else ()
+    )
     if mismatch := next(((place, *pair) for place, pair in pairs if pair[0] != pair[1]), None):
         place, label, label_in_a = mismatch
         warnings.warn(
