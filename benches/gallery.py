@@ -1,70 +1,23 @@
-"""Only A and b, on matrices unlike the paper's: `benches/run gallery [accuracy|speed|scaling] [FIRST_SEED]`."""
+"""How long choosing the parameters takes: `benches/run gallery [speed|scaling] [FIRST_SEED]`."""
 
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import ampda
-import families
 import numpy as np
 import ours
-import reported
 import scipy.sparse as sp
-from families import FAMILIES, Case, Matrix, Vector, case
 from markdown import print_table
+from scorecard import families
+from scorecard.families import FAMILIES, Matrix, Vector, instance
 from server import Server
 from sklearn.linear_model import LassoCV
 from timing import SETTLE_S, at_its_best
 
-SHARES_WRONG = (0.0, 0.03, 0.1)
-SEEDS = 10
 TIMED_SEEDS = 3
-# Beyond this many times the oracle's error, an answer is wrong.
-WRONG = 5
-
-
-def judged(client: ampda.Client, cases: list[Case]) -> tuple[Vector, Vector, int, int]:
-    """The errors and the oracle's, how many supports are exact, and how many wrong answers have no warning."""
-    results = [ours.solve(client, c.A, c.b) for c in cases]
-    errors = np.array([c.error(result.x) for c, result in zip(cases, results, strict=True)])
-    best = np.array([c.error(c.oracle()) for c in cases])
-    exact = sum(
-        np.array_equal(r.support, np.flatnonzero(c.truth)) for c, r in zip(cases, results, strict=True)
-    )
-    silent = sum(ratio > WRONG and not r.warnings for ratio, r in zip(errors / best, results, strict=True))
-    return errors, best, exact, silent
-
-
-def family_rows(client: ampda.Client, seeds: range) -> Iterator[list[object]]:
-    for name in FAMILIES:
-        figures = [judged(client, [case(name, seed, wrong) for seed in seeds]) for wrong in SHARES_WRONG]
-        cells = [f"{errors.sum() / best.sum():.2f} ({exact})" for errors, best, exact, _ in figures]
-        yield [name, *cells, sum(figure[3] for figure in figures)]
-
-
-def shuffled(c: Case, seed: int) -> Case:
-    order = np.random.default_rng(seed).permutation(len(c.truth))
-    return replace(c, A=c.A[:, order], truth=c.truth[order])
-
-
-def reported_rows(client: ampda.Client, seeds: range) -> Iterator[list[object]]:
-    for make in reported.CASES:
-        orders = [make(seed) for seed in seeds], [shuffled(make(seed), seed) for seed in seeds]
-        ratios = [errors / best for errors, best, *_ in (judged(client, cases) for cases in orders)]
-        yield [make.__name__, *(f"{np.median(ratio):.2f}" for ratio in ratios), f"{np.max(ratios):.1f}"]
-
-
-def accuracy(first_seed: int) -> None:
-    seeds = range(first_seed, first_seed + SEEDS)
-    with ours.service() as client:
-        header = ["Family", *(f"{share:.0%} wrong" for share in SHARES_WRONG), "Wrong without a warning"]
-        print_table(header, family_rows(client, seeds))
-        print_table(["Case", "Median", "Columns shuffled", "Worst"], reported_rows(client, seeds))
-        twins = [ours.solve(client, c.A, c.b).x for c in map(reported.duplicated_columns, seeds)]
-        print(f"\nThe largest entry on duplicated columns is {np.abs(twins).max():.2f}.")
 
 
 def lasso_cv(A: Matrix, b: Vector) -> Vector:
@@ -107,7 +60,7 @@ def speed(first_seed: int) -> None:
         for name in FAMILIES:
             runs = []
             for seed in range(first_seed, first_seed + TIMED_SEEDS):
-                spoilt, clean = case(name, seed, 0.03), case(name, seed, 0.0)
+                spoilt, clean = instance(name, seed, 0.03), instance(name, seed, 0.0)
                 time.sleep(SETTLE_S)
                 result = ours.solve(client, spoilt.A, spoilt.b)
                 run = [(result.timings["solve_s"], spoilt.error(result.x) / spoilt.error(spoilt.oracle()))]
@@ -162,6 +115,6 @@ def scaling(seed: int) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {"accuracy": accuracy, "speed": speed, "scaling": scaling}
+    parts = {"speed": speed, "scaling": scaling}
     for part in sys.argv[1:2] or parts:
         parts[part](int(sys.argv[2]) if len(sys.argv) > 2 else 9000)

@@ -20,7 +20,7 @@ Matrix = Any  # A NumPy array, or a SciPy one by compressed columns.
 
 
 @dataclass
-class Case:
+class Instance:
     A: Matrix
     b: Vector
     truth: Vector
@@ -115,8 +115,8 @@ def spoilt(rng: Generator, clean: Vector, truth: Vector, wrong: float) -> tuple[
     return b, outliers
 
 
-def case(family: str, seed: int, wrong: float) -> Case:
+def instance(family: str, seed: int, wrong: float) -> Instance:
     rng = np.random.default_rng(seed)
     A, truth = FAMILIES[family](rng)
     b, outliers = spoilt(rng, A @ truth, truth, wrong)
-    return Case(A, b, truth, outliers)
+    return Instance(A, b, truth, outliers)

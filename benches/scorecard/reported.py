@@ -4,16 +4,17 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import scipy.fft
-from families import Case, Vector, spikes
 from numpy.random import Generator, default_rng
 from scipy.integrate import solve_ivp
 
-
-def noisy(rng: Generator, A: Vector, x: Vector, noise: float) -> Case:
-    return Case(A, A @ x + noise * rng.standard_normal(len(A)), x, np.empty(0, np.intp))
+from .families import Instance, Vector, spikes
 
 
-def rare_indicator(seed: int) -> Case:
+def noisy(rng: Generator, A: Vector, x: Vector, noise: float) -> Instance:
+    return Instance(A, A @ x + noise * rng.standard_normal(len(A)), x, np.empty(0, np.intp))
+
+
+def rare_indicator(seed: int) -> Instance:
     """A 0/1 column with ten ones matters. Its rows are no outliers."""
     rng = default_rng(seed)
     A, x = rng.standard_normal((200, 12)), np.zeros(12)
@@ -21,13 +22,13 @@ def rare_indicator(seed: int) -> Case:
     return noisy(rng, A, x, 0.3)
 
 
-def line_over_years(seed: int) -> Case:
+def line_over_years(seed: int) -> Instance:
     """Two nearly parallel columns, both needed."""
     rng = default_rng(seed)
     return noisy(rng, np.c_[np.ones(50), rng.uniform(2000, 2020, 50)], np.array([-3995.0, 2.0]), 0.1)
 
 
-def clipped_tones(seed: int) -> Case:
+def clipped_tones(seed: int) -> Instance:
     """The largest tenth of the samples is saturated."""
     rng = default_rng(seed)
     case = noisy(
@@ -37,10 +38,10 @@ def clipped_tones(seed: int) -> Case:
         0.002,
     )
     limit = np.quantile(np.abs(case.b), 0.9)
-    return Case(case.A, case.b.clip(-limit, limit), case.truth, np.flatnonzero(np.abs(case.b) > limit))
+    return Instance(case.A, case.b.clip(-limit, limit), case.truth, np.flatnonzero(np.abs(case.b) > limit))
 
 
-def sentinel_rows(seed: int) -> Case:
+def sentinel_rows(seed: int) -> Instance:
     """30% of b is -9999."""
     rng = default_rng(seed)
     case = noisy(rng, rng.standard_normal((200, 10)), spikes(rng, 10, 3), 0.1)
@@ -49,13 +50,13 @@ def sentinel_rows(seed: int) -> Case:
     return case
 
 
-def unequal_columns(seed: int) -> Case:
+def unequal_columns(seed: int) -> Instance:
     rng = default_rng(seed)
     units = 10 ** rng.uniform(-1, 1, 200)
     return noisy(rng, rng.standard_normal((80, 200)) * units, spikes(rng, 200, 5) / units, 0.01)
 
 
-def lorenz_library(seed: int) -> Case:
+def lorenz_library(seed: int) -> Instance:
     """dy/dt of the Lorenz system, among the monomials up to degree 4."""
     rng = default_rng(seed)
 
@@ -71,7 +72,7 @@ def lorenz_library(seed: int) -> Case:
     return noisy(rng, A, x, 0.01 * (A @ x).std())
 
 
-def bad_leverage(seed: int) -> Case:
+def bad_leverage(seed: int) -> Instance:
     """Three rows of A were recorded ten times too large."""
     rng = default_rng(seed)
     case = noisy(rng, rng.standard_normal((100, 5)), spikes(rng, 5, 3), 0.1)
@@ -80,20 +81,14 @@ def bad_leverage(seed: int) -> Case:
     return case
 
 
-def repeated_rows(seed: int) -> Case:
+def repeated_rows(seed: int) -> Instance:
     """Each row three times, which adds no information."""
     rng = default_rng(seed)
     case = noisy(rng, rng.standard_normal((60, 150)), spikes(rng, 150, 5), 0.3)
-    return Case(np.repeat(case.A, 3, axis=0), np.repeat(case.b, 3), case.truth, case.outliers)
+    return Instance(np.repeat(case.A, 3, axis=0), np.repeat(case.b, 3), case.truth, case.outliers)
 
 
-def duplicated_columns(seed: int) -> Case:
-    """Each column twice. Any split of an entry between the two, with one sign, is right."""
-    rng = default_rng(seed)
-    return noisy(rng, np.tile(rng.standard_normal((100, 8)), 2), np.r_[spikes(rng, 8, 5), np.zeros(8)], 0.01)
-
-
-CASES = [
+INSTANCES = [
     rare_indicator,
     line_over_years,
     clipped_tones,
