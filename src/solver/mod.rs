@@ -5,9 +5,12 @@
 //! class of structured nonsmooth fractional optimization problems".
 
 mod choose;
+mod diagnose;
 mod instance;
 mod method;
 mod model;
+mod monitor;
+mod noise;
 mod problem;
 mod report;
 mod solution;
@@ -22,7 +25,7 @@ pub use validate::validate;
 use choose::refit;
 use method::{accelerated, multistart};
 use model::data::Data;
-use report::monitor::Monitor;
+use monitor::Monitor;
 
 use crate::linalg::parallel::with_threads;
 use crate::linalg::{Layout, Operator, Storage};
@@ -62,9 +65,13 @@ fn choose_and_descend(
     let (data, choice) = choose::choose(data, problem, &mut monitor);
     let outcome = multistart::best_outcome(&data, &choice.setting, &choice.lead, options, &mut monitor);
     let (fits, max_nonzeros) = ((&outcome, choice.subset.as_ref()), problem.model.max_nonzeros);
-    let refitted =
-        choice.refit.then(|| refit::refit(&data, &choice.setting, fits, max_nonzeros, &mut monitor));
-    Ok(report::solution(problem, &data, choice, outcome, refitted.flatten(), &monitor))
+    let refitted = choice
+        .refit
+        .then(|| refit::refit(&data, &choice.setting, fits, max_nonzeros, &mut monitor))
+        .flatten();
+    let warnings =
+        diagnose::Answer::new(problem, &data, &choice, &outcome, refitted.as_ref()).warnings(&mut monitor);
+    Ok(report::solution(problem, &data, choice, outcome, (refitted, warnings), &monitor))
 }
 
 /// [`Problem::working_memory`] for a real b of one frame, without weights.
@@ -86,9 +93,13 @@ fn memory_for(a: &dyn Operator, layout: Layout, model: &Model, copies: usize) ->
     let side = accelerated::newton_limit(rows, cols).min(cols);
     let stored = a.interleaved().is_some() || !matches!(a.storage(), Storage::Implicit);
     // A choice of parameters keeps the data under two scalings, and several fits with their errors.
-    let (per_column, per_row) = if model.lambda.and(model.mu).is_some() { (36, 20) } else { (50, 44) };
+    // It may also whiten a narrow table and order its rows, and reweight A up to three times.
+    let is_chosen = model.lambda.and(model.mu).is_none();
+    let whitened = if cols <= choose::NARROW { cols } else { 0 };
+    let (per_column, per_row) = if is_chosen { (50, 60 + whitened) } else { (36, 20) };
+    let copied = copies * a.bytes() + usize::from(is_chosen) * 3 * a.bytes().min(choose::COPIED);
     let reals =
         [cols.saturating_mul(per_column), rows.saturating_mul(per_row), a.scratch_len(), 2 * side * side];
     let bytes = reals.map(|reals| reals.saturating_mul(size_of::<f64>()));
-    bytes.into_iter().fold(if stored { copies * a.bytes() } else { 0 }, usize::saturating_add)
+    bytes.into_iter().fold(if stored { copied } else { 0 }, usize::saturating_add)
 }

@@ -25,6 +25,8 @@ pub struct Problem {
     pub model: Model,
     /// `None` is [`Refit::Never`] when lambda is given, else [`Refit::Auto`].
     pub refit: Option<Refit>,
+    /// What warnings call the columns.
+    pub column_names: Option<Vec<String>>,
 }
 
 impl Problem {
@@ -39,7 +41,8 @@ impl Problem {
     pub fn new(a: Matrix, b: Array1<f64>) -> Self {
         let (lower, upper) = (Bound::All(f64::NEG_INFINITY), Bound::All(f64::INFINITY));
         let model = Model::default();
-        Self { a, b, layout: Layout::REAL, weights: None, penalty: None, lower, upper, model, refit: None }
+        let (weights, penalty, refit, column_names) = (None, None, None, None);
+        Self { a, b, layout: Layout::REAL, weights, penalty, lower, upper, model, refit, column_names }
     }
 
     /// Like [`Self::new`], for complex measurements.

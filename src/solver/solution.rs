@@ -128,6 +128,12 @@ pub struct Warning {
     pub message: String,
 }
 
+impl Warning {
+    pub(super) fn new(code: &'static str, message: impl Into<String>) -> Self {
+        Self { code, message: message.into() }
+    }
+}
+
 /// The state after one iteration.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]

@@ -276,6 +276,7 @@ impl Settings {
             weights: self.weights.clone().map(Into::into),
             penalty: self.model.penalty.clone().map(Into::into),
             refit: self.refit.map(Into::into),
+            column_names: self.table.column_names.clone(),
             ..Problem::new(a, b.into())
         })
     }

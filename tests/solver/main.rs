@@ -1,10 +1,12 @@
 //! The solver, through its public API. Every random problem is seeded.
 
+mod assumptions;
 mod complex;
 mod complex_choice;
 mod edges;
 mod fractional;
 mod gallery;
+mod invariance;
 mod limits;
 mod properties;
 mod recovery;

@@ -4,27 +4,29 @@
 //! aside for nothing, and take the signal under a narrow column for outliers.
 
 use super::scaling::typical_norm;
-use super::trials::{Trial, Trials};
+use super::trials::{CROWDED, Trial, Trials};
+use super::validation::Fit;
 use crate::linalg::kernels::max_abs;
 use crate::solver::method::start;
 use crate::solver::model::data::{Data, Point, Setting};
-use crate::solver::model::entries::largest_size;
+use crate::solver::model::entries::{largest_size, squares};
+use crate::solver::noise::by_chance;
 
 /// Where a column of A is a column of the identity, the column wins.
 const ROW_PREMIUM: f64 = 1.05;
 /// Smooth peaks cost two to three times as much in columns as in rows, and bursts of clicks nine times or more.
-const DEARER: f64 = 1.5;
+const DEARER: f64 = 3.0;
+/// At that price, measured peaks keep less than this share of their squared error, and clicks in music more.
+const MELTED: f64 = 0.15;
 /// A halving that leaves more than this share of the squared error has stopped helping.
 pub(super) const LEVELLED: f64 = 0.9;
-/// Past this leverage a fit all but interpolates. Going on costs ever more and changes little.
-pub(super) const CROWDED: f64 = 0.7;
 
 /// By this leverage the outliers are plain, and trimming them does better than capping them.
 const DEEP_ENOUGH: f64 = 0.2;
 
 /// In standard deviations, the correlation that noise alone gives the best column.
 pub(super) fn universal_threshold(data: &Data) -> f64 {
-    (data.entry_width as f64 - 1.0).sqrt() + (2.0 * (data.entries().max(2) as f64).ln()).sqrt()
+    (data.entry_width as f64 - 1.0).sqrt() + by_chance(data.entries(), 0)
 }
 
 /// The fit without any penalised column, and the threshold at which the first would enter.
@@ -40,8 +42,6 @@ pub(super) struct Path<'a> {
     data: &'a Data,
     /// The latest stage that is worth keeping.
     pub best: Trial,
-    /// The latest stage above the noise that added no column.
-    pub plateau: Option<Trial>,
     point: Point,
     threshold: f64,
     /// Of the columns, over the cap on the rows.
@@ -54,55 +54,56 @@ pub(super) struct Path<'a> {
 }
 
 impl<'a> Path<'a> {
-    /// `None` where b is orthogonal to every column.
-    pub fn begin(data: &'a Data, trials: &mut Trials<'_, '_>) -> Option<Self> {
+    /// The path until a halving under the noise has not helped. `None` where b is orthogonal to every column.
+    pub fn to_noise(data: &'a Data, trials: &mut Trials<'_, '_>) -> Option<Self> {
         let (point, largest) = top(data, 0);
         // No sound measurement is so much larger than the ordinary ones, so stages up there would be idle.
         let ceiling = max_abs(&point.x).max(1.0) / f64::from(f32::EPSILON);
         let threshold = Some(largest.min(ceiling) / 2.0).filter(|threshold| threshold.is_normal())?;
         let norm = if trials.known.mu == Some(0) { 0.0 } else { typical_norm(data) / ROW_PREMIUM };
         let best = trials.huber(data, (threshold, threshold / norm), point);
-        Some(Self {
+        let mut path = Self {
             data,
             point: best.fit.point.clone(),
             grew: true,
-            plateau: None,
             is_under_noise: false,
             leverage: 0.0,
             best,
             threshold,
             norm,
             misses: 0,
-        })
+        };
+        while path.misses == 0 && !path.is_deep() && path.halve(trials) {}
+        Some(path)
     }
 
     /// Peaks of a signal are often cheaper as outliers than as columns, if not by much. Unlike outliers they help to
-    /// predict each other, so this makes rows dearer for as long as all rows are then predicted better. So it does
-    /// where a rise brings back a third of the outliers at no real loss: those were no gross errors.
-    /// Returns whether any rise helped.
-    pub fn reclaim_peaks(&mut self, trials: &mut Trials<'_, '_>) -> bool {
-        let miss = |trial: &Trial| trial.fit.left_out.iter().map(|square| square.sqrt()).sum::<f64>();
-        let mut has_helped = false;
-        for step in 1..=3 {
-            if self.best.fit.mu == 0 || trials.is_interrupted() {
-                break;
-            }
-            let (threshold, start) = (self.best.threshold, self.best.fit.point.clone());
-            let next = trials.huber(self.data, (threshold, DEARER.powi(step) * threshold / self.norm), start);
-            let left = miss(&next) / miss(&self.best);
-            let helps = left < LEVELLED.sqrt();
-            let is_harmless = 3 * next.fit.mu <= 2 * self.best.fit.mu && left < 1.0 / LEVELLED.sqrt();
-            if !(helps || is_harmless) || trials.is_interrupted() {
-                break;
-            }
-            (self.best, has_helped) = (next, has_helped || helps);
+    /// predict each other, and melt away as rows get dearer. These are the runs of outliers that do.
+    pub fn peaks(&self, trials: &mut Trials<'_, '_>) -> Vec<usize> {
+        let Trial { fit, threshold, .. } = &self.best;
+        if fit.mu() == 0 || trials.known.mu.is_some() {
+            return Vec::new();
         }
-        has_helped
-    }
-
-    /// Goes on until a halving under the noise has not helped.
-    pub fn follow_to_noise(&mut self, trials: &mut Trials<'_, '_>) {
-        while self.misses == 0 && !self.is_deep() && self.halve(trials) {}
+        let dear =
+            trials.huber(self.data, (*threshold, DEARER * threshold / self.norm), fit.point.clone()).fit;
+        // With too many outliers a dear row brings in columns for any of them, and all rows are predicted worse.
+        let miss = |fit: &Fit| fit.left_out.iter().map(|square| square.sqrt()).sum::<f64>();
+        if miss(&dear) > miss(fit) {
+            return Vec::new();
+        }
+        // Plain residuals, since the leverage of the two fits differs.
+        let [before, after] = [fit, &dear].map(|fit| {
+            squares(self.data.loss_at(&Setting::of_loss(0, &[]), &fit.point).residual(), self.data.row_width)
+        });
+        let sum = |squares: &[f64], run: &[usize]| run.iter().map(|&i| squares[i]).sum::<f64>();
+        let melts = |run: &&[usize]| run.len() > 1 && sum(&after, run) < MELTED * sum(&before, run);
+        fit.outliers
+            .chunk_by(|i, j| i + 1 == *j)
+            .filter(melts)
+            .flatten()
+            .copied()
+            .filter(|&i| 2.0 * after[i] < before[i])
+            .collect()
     }
 
     /// Goes on until two have not helped. A signal with many entries shows no progress until late on the path, so
@@ -152,9 +153,6 @@ impl<'a> Path<'a> {
             self.threshold < reach * typical(&next).sqrt() * (1.0 - self.leverage) || next.is_crowded();
         self.misses = if self.is_under_noise && left > LEVELLED { self.misses + 1 } else { 0 };
         self.grew = next.fit.nonzeros > self.best.fit.nonzeros;
-        if !self.grew && !self.is_under_noise && next.fit.nonzeros > 0 {
-            self.plateau = Some(next.clone());
-        }
         self.point.clone_from(&next.fit.point);
         if left < 1.0 || !was_under_noise && !next.is_crowded() {
             self.best = next;

@@ -5,7 +5,7 @@ use crate::solver::method::accelerated::{Accuracy, Exit, Inner, WorkingSet};
 use crate::solver::model::data::{Data, Outcome, Point, Setting};
 use crate::solver::model::entries::{size, span, support};
 use crate::solver::model::ratio::Denominator;
-use crate::solver::report::monitor::{Monitor, Phase};
+use crate::solver::monitor::{Monitor, Phase};
 
 /// Least squares is the L1 model with a threshold this small, relative to the measurements.
 const THRESHOLD: f64 = 1e-15;
@@ -20,6 +20,8 @@ pub(crate) struct Effort {
     pub max_iter: usize,
 }
 
+/// Far more exact than the noise.
+pub(crate) const ENOUGH: Effort = Effort { cosine: 1e-4, max_iter: 100 };
 const THOROUGH: Effort = Effort { cosine: 1e-9, max_iter: 2_000 };
 
 pub(crate) struct Refitted {
@@ -34,30 +36,46 @@ pub(crate) struct Refitted {
 pub(crate) fn refit(
     data: &Data,
     setting: &Setting<'_>,
-    (outcome, subset): (&Outcome, Option<&Point>),
+    (outcome, subset): (&Outcome, Option<&(Point, Vec<usize>)>),
     max_nonzeros: Option<usize>,
     monitor: &mut Monitor<'_>,
 ) -> Option<Refitted> {
     monitor.phase = Phase::Aside;
-    let mut point = match subset {
+    let (point, setting) = match subset {
         // It is a least-squares fit already, so it stands even if its last digits cannot be found.
-        Some(subset) => least_squares(data, setting, subset, THOROUGH, monitor).0,
+        Some((point, outliers)) => {
+            let setting = Setting::of_loss(setting.mu - outliers.len(), outliers);
+            (least_squares(data, &setting, point, THOROUGH, monitor).0, setting)
+        }
         None if outcome.termination == Termination::NoSignal => return None,
-        None => outcome.point.clone(),
+        None => (pruned_fit(data, setting, outcome.point.clone(), max_nonzeros, monitor)?, *setting),
     };
-    while subset.is_none() {
+    let loss = data.loss_at(&setting, &point);
+    let mut outliers = [setting.held_out, &loss.outliers()].concat();
+    outliers.sort_unstable();
+    Some(Refitted {
+        point: Point { intercept: loss.intercept(), ..point },
+        residual: loss.residual().to_vec(),
+        outliers,
+    })
+}
+
+fn pruned_fit(
+    data: &Data,
+    setting: &Setting<'_>,
+    mut point: Point,
+    max_nonzeros: Option<usize>,
+    monitor: &mut Monitor<'_>,
+) -> Option<Point> {
+    loop {
         let is_finished;
         (point, is_finished) = least_squares(data, setting, &point, THOROUGH, monitor);
-        let is_too_many = max_nonzeros.is_some_and(|most| data.nonzeros(&point.x) > most);
-        if !is_finished && !is_too_many {
+        if !is_finished && max_nonzeros.is_none_or(|most| data.nonzeros(&point.x) <= most) {
             return None;
         } else if !prune(data, setting, &mut point, max_nonzeros) {
-            break;
+            return Some(point);
         }
     }
-    let loss = data.loss_at(setting, &point);
-    let point = Point { intercept: loss.intercept(), ..point };
-    Some(Refitted { point, residual: loss.residual().to_vec(), outliers: loss.outliers() })
 }
 
 /// The size of the terms of A·x.

@@ -1,20 +1,51 @@
 //! Turning the winning answer into the model's parameters, and a start for its descent.
 
-use super::contest::{Contest, Scaled};
+use super::compare::{Rivals, Verdict, Winner};
+use super::normalise::View;
 use super::path::{top, universal_threshold};
-use super::scaling::{Scalings, member_norm};
+use super::scaling::member_norm;
+use super::shrinkage;
 use super::trials::{Trial, Trials, setting_at};
 use super::validation::Fit;
-use super::{Choice, doubts, shrinkage};
 use crate::solver::method::multistart::Lead;
 use crate::solver::method::start;
-use crate::solver::model::data::{Data, Setting};
+use crate::solver::model::data::{Data, Point, Setting};
 use crate::solver::model::ratio::Denominator;
-use crate::solver::{Model, ModelKind, Refit};
+use crate::solver::{Candidate, ModelKind, Problem, Refit};
+
+pub(crate) struct Choice {
+    pub setting: Setting<'static>,
+    pub lead: Lead,
+    pub refit: bool,
+    /// What the refit is of, if not the model's solution: a point, and its outliers.
+    pub subset: Option<(Point, Vec<usize>)>,
+    /// The standard deviation of the noise, in the caller's units.
+    pub noise: Option<f64>,
+    pub candidates: Vec<Candidate>,
+    pub rivals: Rivals,
+}
+
+impl Choice {
+    /// With placeholders for what the caller left out.
+    pub(super) fn as_given(problem: &Problem, data: &Data, policy: Refit) -> Self {
+        let model = &problem.model;
+        let k = model.k.unwrap_or((data.measurements() / 4).clamp(1, problem.a.cols()));
+        let denominator = Denominator::new(model.kind, k);
+        let lambda = model.lambda.map_or(1.0, |lambda| data.inward_lambda(lambda, denominator));
+        Self {
+            setting: Setting { denominator, lambda, mu: model.mu.unwrap_or(0), held_out: &[] },
+            lead: Lead::None,
+            refit: policy == Refit::Always,
+            subset: None,
+            noise: model.noise,
+            candidates: Vec::new(),
+            rivals: Rivals::default(),
+        }
+    }
+}
 
 pub(super) struct Settlement<'a, 'm> {
-    pub scalings: &'a Scalings,
-    pub model: &'a Model,
+    pub view: &'a View,
     pub policy: Refit,
     pub trials: Trials<'a, 'm>,
     pub choice: Choice,
@@ -22,42 +53,33 @@ pub(super) struct Settlement<'a, 'm> {
 
 impl Settlement<'_, '_> {
     /// Returns whether the parameters are for standardized columns.
-    pub fn follow(&mut self, contest: Contest) -> bool {
-        let (model, scalings) = (self.model, self.scalings);
-        let subset_wins = contest.subset_wins(if model.lambda.is_some() { Refit::Auto } else { self.policy });
-        self.choice.setting.denominator = contest.denominator(model);
-        let (fit, standardized, contested) = match contest.subset.filter(|_| subset_wins) {
-            Some(Scaled { answer: subset, standardized: searched }) => {
-                let standardized =
-                    scalings.nearest(searched || scalings.is_uneven(|j| subset.fit.point.x[j] != 0.0));
-                let point = scalings.get(standardized).adopt(scalings.get(searched), &subset.fit.point);
-                (Fit { point, ..subset.fit }, standardized, subset.contested)
-            }
-            None => (contest.shrunk.answer.fit.clone(), contest.shrunk.standardized, Vec::new()),
-        };
+    pub fn follow(&mut self, verdict: Verdict) -> bool {
+        let (model, scalings) = (&self.view.problem.model, &self.view.scalings);
+        let (mut fit, mut standardized) = (verdict.fit().clone(), verdict.standardized);
+        if let Winner::Subset(_) = verdict.winner {
+            standardized = scalings.nearest(standardized || scalings.is_uneven(|j| fit.point.x[j] != 0.0));
+            fit.point = scalings.get(standardized).adopt(scalings.get(verdict.standardized), &fit.point);
+        }
         let data = scalings.get(standardized);
-        let place = match (model.lambda, subset_wins) {
-            (Some(_), _) => {
-                self.choice.setting.mu = fit.mu;
-                self.choice.refit |= subset_wins && self.policy == Refit::Auto;
+        (self.choice.setting.denominator, self.choice.rivals) = (verdict.denominator, verdict.rivals);
+        (self.choice.setting.mu, self.trials.candidates) = (model.mu.unwrap_or(fit.mu()), verdict.candidates);
+        let place = match (model.lambda, &verdict.winner) {
+            (Some(lambda), winner) => {
+                self.choice.setting.lambda = data.inward_lambda(lambda, verdict.denominator);
+                self.choice.refit |= matches!(winner, Winner::Subset(_)) && self.policy == Refit::Auto;
                 self.choice.lead = Lead::Rival(fit.point.clone());
                 self.record(data, &fit)
             }
-            (None, true) => self.follow_subset(data, &fit),
-            (None, false) => self.follow_shrinkage(data, &contest.shrunk.answer),
+            (None, Winner::Subset(_)) => self.follow_subset(data, &fit),
+            (None, Winner::Shrinkage(trial)) => self.follow_shrinkage(data, trial),
         };
         self.trials.candidates[place].chosen = true;
         self.choice.noise = model.noise.or(Some(self.trials.deviation(data, fit.variance)));
         if model.lambda.is_none() {
-            self.choice.size_limit = Some(shrinkage::size_limit(data, &fit.point));
+            self.choice.rivals.size_limit = Some(shrinkage::size_limit(data, &fit.point));
             if fit.nonzeros == 0 {
                 self.choice.lead = Lead::NoSignal;
             }
-        }
-        if self.trials.monitor.interrupted().is_none() {
-            self.choice.warnings =
-                doubts::about(data, model, &self.trials.null, &fit, subset_wins.then_some(&contested));
-            self.choice.warnings.extend(doubts::about_intercept(data, model, &fit, self.trials.monitor));
         }
         standardized
     }
@@ -70,39 +92,41 @@ impl Settlement<'_, '_> {
     fn follow_subset(&mut self, data: &Data, fit: &Fit) -> usize {
         let noise = self.trials.known.variance.unwrap_or(fit.variance).max(fit.floor).sqrt();
         let threshold = universal_threshold(data) * noise * member_norm(data, &fit.point);
-        let at = |denominator| setting_at(data, denominator, (threshold, fit.mu), &fit.point);
+        let mu = self.choice.setting.mu;
+        let at = |denominator| setting_at(data, denominator, (threshold, mu), &fit.point);
         let (mut setting, mut start) = (at(self.choice.setting.denominator), fit.point.clone());
-        if self.model.kind == ModelKind::Auto && fit.nonzeros > 0 {
-            match shrinkage::stable_ratio(data, setting, &fit.point, &mut self.trials) {
+        if self.view.problem.model.kind == ModelKind::Auto && fit.nonzeros > 0 {
+            match shrinkage::stable_ratio(data, (setting.denominator, threshold), (fit, mu), &mut self.trials)
+            {
                 Some(ratio) => start = ratio.fit.point,
                 None => setting = at(Denominator::One),
             }
         }
         let choice = &mut self.choice;
         (choice.setting, choice.lead) = (setting, Lead::Start(start));
-        (choice.refit, choice.subset) = (fit.nonzeros > 0, Some(fit.point.clone()));
+        (choice.refit, choice.subset) = (fit.nonzeros > 0, Some((fit.point.clone(), fit.outliers.clone())));
         self.record(data, fit)
     }
 
     fn follow_shrinkage(&mut self, data: &Data, trial: &Trial) -> usize {
         let (fit, wanted) = (&trial.fit, self.choice.setting.denominator);
         self.choice.lead = Lead::Start(fit.point.clone());
-        if [ModelKind::Auto, trial.setting.denominator.kind()].contains(&self.model.kind) {
+        if [ModelKind::Auto, trial.setting.denominator.kind()].contains(&self.view.problem.model.kind) {
             self.choice.setting = trial.setting;
             return trial.place;
         }
-        self.choice.setting = setting_at(data, wanted, (trial.threshold, fit.mu), &fit.point);
+        self.choice.setting = setting_at(data, wanted, (trial.threshold, self.choice.setting.mu), &fit.point);
         self.record(data, fit)
     }
 
     /// Where nothing can be judged, b is fitted as closely as it can be known. Returns what [`Self::follow`] does.
     pub fn fit_closely(&mut self) -> bool {
-        let standardized = self.scalings.nearest(self.scalings.is_uneven(|_| true));
-        let (data, choice) = (self.scalings.get(standardized), &mut self.choice);
-        choice.warnings.extend(doubts::about_rows(data));
-        if self.model.lambda.is_none() {
+        let standardized = self.view.scalings.nearest(self.view.scalings.is_uneven(|_| true));
+        let (data, choice) = (self.view.scalings.get(standardized), &mut self.choice);
+        if self.view.problem.model.lambda.is_none() {
             let Setting { denominator, mu, .. } = choice.setting;
-            let denominator = if self.model.kind == ModelKind::Auto { Denominator::One } else { denominator };
+            let denominator =
+                if self.view.problem.model.kind == ModelKind::Auto { Denominator::One } else { denominator };
             let first = start::cold(data, &choice.setting).unwrap_or_else(|| data.origin());
             let threshold =
                 Some(f64::from(f32::EPSILON) * top(data, mu).1).filter(|threshold| threshold.is_normal());

@@ -1,10 +1,11 @@
 //! The answer for a signal that is only compressible: the model's own solution, at the lambda that predicts best.
 
 use super::path::LEVELLED;
-use super::trials::{QUICK, ROUGH, Trial, Trials, setting_at};
+use super::trials::{QUICK, ROUGH, Trial, Trials};
+use super::validation::Fit;
 use crate::linalg::kernels::norm;
 use crate::solver::method::accelerated::Goal;
-use crate::solver::model::data::{Data, Point, Setting};
+use crate::solver::model::data::{Data, Point};
 use crate::solver::model::ratio::Denominator;
 
 /// Undoing the Lasso's shrinkage adds up to a tenth to ‖x‖₁ on real signals. A ratio that adds twice that is
@@ -25,34 +26,26 @@ fn is_exhausted(trial: &Trial, earlier: &Point) -> bool {
         || trial.steps > QUICK && moved < (1.0 - LEVELLED) * norm(x)
 }
 
-/// The best Lasso, looking from `threshold` downwards, and upwards if that does not help.
+/// The best Lasso, looking from `threshold` downwards.
 pub(super) fn best_lasso(
     data: &Data,
-    (threshold, mu): (f64, usize),
-    start: &Point,
+    threshold: f64,
+    (start, mu): (&Fit, Option<usize>),
     trials: &mut Trials<'_, '_>,
 ) -> Trial {
-    let solve = |trials: &mut Trials<'_, '_>, at: (f64, usize), start: &Point| {
-        let trial = trials.trimmed(data, setting_at(data, Denominator::One, at, start), start.clone(), ROUGH);
-        (is_exhausted(&trial, start), trial)
+    let solve = |trials: &mut Trials<'_, '_>, threshold: f64, start: &Fit| {
+        let trial = trials.trimmed(data, (Denominator::One, threshold), (start, mu), ROUGH);
+        (is_exhausted(&trial, &start.point), trial)
     };
-    let first = solve(trials, (threshold, mu), start);
-    let (mut best, mut deepest) = (first.1.clone(), first.1.clone());
-    let (mut exhausted, mut misses) = (first.0, 0);
+    let (mut exhausted, mut best) = solve(trials, threshold, start);
+    let (mut deepest, mut misses) = (best.clone(), 0);
     while !exhausted && !trials.is_interrupted() && misses < 2 {
-        (exhausted, deepest) = solve(trials, (deepest.threshold / 2.0, best.fit.mu), &deepest.fit.point);
+        (exhausted, deepest) = solve(trials, deepest.threshold / 2.0, &deepest.fit);
         let left = deepest.fit.against(&best.fit);
         misses = if left < LEVELLED { 0 } else { misses + 1 };
         if left < 1.0 && !trials.is_interrupted() {
             best = deepest.clone();
         }
-    }
-    while best.threshold >= first.1.threshold && best.fit.nonzeros > 0 && !trials.is_interrupted() {
-        let higher = solve(trials, (2.0 * best.threshold, best.fit.mu), &best.fit.point).1;
-        if higher.fit.against(&best.fit) >= 1.0 || trials.is_interrupted() {
-            break;
-        }
-        best = higher;
     }
     best
 }
@@ -61,15 +54,15 @@ pub(super) fn best_lasso(
 /// after a convex model would have settled.
 pub(super) fn stable_ratio(
     data: &Data,
-    setting: Setting<'static>,
-    start: &Point,
+    model: (Denominator, f64),
+    (start, mu): (&Fit, usize),
     trials: &mut Trials<'_, '_>,
 ) -> Option<Trial> {
-    let (max_size, max_iter) = (size_limit(data, start), 4 * QUICK);
+    let (max_size, max_iter) = (size_limit(data, &start.point), 4 * QUICK);
     let goal = Goal { tol: ROUGH.tol / 10.0, stationarity: ROUGH.stationarity / 2.0, max_iter, max_size };
-    let trial = (!trials.is_interrupted()).then(|| trials.trimmed(data, setting, start.clone(), goal))?;
+    let trial = (!trials.is_interrupted()).then(|| trials.trimmed(data, model, (start, Some(mu)), goal))?;
     let sizes = |point: &Point| data.ratio_at(Denominator::Euclidean, &point.x);
-    let (grown, honest) = (sizes(&trial.fit.point), sizes(start));
+    let (grown, honest) = (sizes(&trial.fit.point), sizes(&start.point));
     let is_stable = grown.f <= max_size && grown.g <= INFLATED * honest.g && trial.steps < max_iter;
     (is_stable && !trials.is_interrupted()).then_some(trial)
 }
@@ -83,8 +76,7 @@ pub(super) fn best_ratio(
     trials: &mut Trials<'_, '_>,
 ) -> Option<Trial> {
     let solve = |trials: &mut Trials<'_, '_>, threshold: f64, from: &Trial| {
-        let setting = setting_at(data, denominator, (threshold, from.fit.mu), &from.fit.point);
-        stable_ratio(data, setting, &from.fit.point, trials)
+        stable_ratio(data, (denominator, threshold), (&from.fit, from.fit.mu()), trials)
     };
     let mut best = solve(trials, lasso.threshold, lasso)?;
     // Predictions say nothing of the fit to the rows in hand, which the error of a signal includes too. So where A is

@@ -1,22 +1,25 @@
 //! The fits that a choice tries, and the record of them that the caller sees.
 
-use super::noise::Errors;
-use super::path::CROWDED;
+use super::normalise::View;
 use super::validation::{Fit, Known, Restraint, shrinkage_freedom};
 use crate::solver::Candidate;
 use crate::solver::method::accelerated::{self, Goal};
 use crate::solver::method::algorithm::Step;
 use crate::solver::method::start;
-use crate::solver::model::data::{Data, Point, Setting};
-use crate::solver::model::entries::sizes;
+use crate::solver::model::data::{Data, Outcome, Point, Setting};
+use crate::solver::model::entries::squares;
 use crate::solver::model::ratio::Denominator;
-use crate::solver::report::monitor::{Monitor, Report};
+use crate::solver::monitor::{Monitor, Phase, Report};
+use crate::solver::noise::{Errors, accidents};
 
 /// Enough to count the nonzeros to a few percent.
 pub(super) const ROUGH: Goal = Goal { tol: 1e-2, stationarity: 0.1, max_iter: 300, max_size: f64::INFINITY };
 
 /// The steps in which a warm start gets that far, unless the support is ill-conditioned.
 pub(super) const QUICK: usize = 30;
+
+/// Past this leverage a fit all but interpolates. Going on costs ever more and changes little.
+pub(super) const CROWDED: f64 = 0.7;
 
 /// A share of the squares that is half of the size.
 pub(super) const MUCH: f64 = 0.25;
@@ -33,13 +36,15 @@ pub(super) struct Trial {
 }
 
 pub(super) struct Trials<'a, 'm> {
-    pub known: Known,
+    pub known: Known<'a>,
     pub monitor: &'a mut Monitor<'m>,
     pub candidates: Vec<Candidate>,
     /// The reals in one measured value.
     parts: usize,
+    /// Rows that look like outliers, but have proved to be signal. Ascending.
+    pub peaks: Vec<usize>,
     /// What b is without any penalised column.
-    pub null: Errors,
+    null: Errors,
 }
 
 /// The setting under which a column enters at `threshold`, near `point`.
@@ -60,21 +65,19 @@ impl Trial {
 }
 
 impl<'a, 'm> Trials<'a, 'm> {
-    pub fn new(data: &Data, known: Known, parts: usize, monitor: &'a mut Monitor<'m>) -> Self {
+    pub fn new(view: &'a View, monitor: &'a mut Monitor<'m>) -> Self {
+        let (data, known, parts) = (view.data(), view.known(), view.problem.residual_layout().parts());
         let mu = (data.measurements() - 1) / 2
             * usize::from(data.offsets.is_some() || !data.free_columns.is_empty());
         let setting = Setting::of_loss(known.mu.unwrap_or(mu), &[]);
         let loss = data.loss_at(&setting, &start::null_fit(data, &setting));
-        let null = Errors::new(
-            sizes(loss.residual(), data.row_width).map(|size| size * size).collect(),
-            data.row_width,
-        );
-        Self { known, monitor, candidates: Vec::new(), parts, null }
+        let null = Errors::new(squares(loss.residual(), data.row_width), data.row_width);
+        Self { known, monitor, candidates: Vec::new(), parts, peaks: Vec::new(), null }
     }
 
     /// Whether `fit` misses new measurements by half their size or more.
     pub fn leaves_much(&self, fit: &Fit) -> bool {
-        fit.errors.variance(fit.mu) > self.null.variance(fit.mu) * MUCH
+        fit.errors.variance(fit.mu()) > self.null.variance(fit.mu()) * MUCH
     }
 
     pub fn is_interrupted(&mut self) -> bool {
@@ -92,39 +95,46 @@ impl<'a, 'm> Trials<'a, 'm> {
             (setting_at(data, Denominator::One, (threshold, 0), &start), self.monitor.steps);
         let goal = Goal { max_iter: QUICK, ..ROUGH };
         let (point, residual) = accelerated::descend_huber(data, &setting, cap, start, goal, self.monitor);
-        Trial {
-            steps: self.monitor.steps - before,
-            ..self.judge(data, setting, threshold, (point, &residual), Restraint::Capped(cap))
+        let freedom = |followed| shrinkage_freedom(data, &point.x, threshold, followed);
+        let fit = Fit::new(data, &self.known, (point.clone(), &residual), Restraint::Capped(cap), freedom);
+        self.enter(data, setting, (threshold, before), fit)
+    }
+
+    /// The model itself, from `near`. If `mu` is open, the outliers of that fit are held out, and then judged anew.
+    pub fn trimmed(
+        &mut self,
+        data: &Data,
+        (denominator, threshold): (Denominator, f64),
+        (near, mu): (&Fit, Option<usize>),
+        goal: Goal,
+    ) -> Trial {
+        let (setting, before) =
+            (setting_at(data, denominator, (threshold, mu.unwrap_or(0)), &near.point), self.monitor.steps);
+        let held = Setting { held_out: if mu.is_none() { &near.outliers } else { &[] }, ..setting };
+        let Outcome { point, residual, outliers, .. } =
+            accelerated::descend(data, &held, (near.point.clone(), setting.lambda), goal, self.monitor);
+        let threshold = (setting.lambda * data.ratio_at(denominator, &point.x).g).recip();
+        let freedom = |followed| shrinkage_freedom(data, &point.x, threshold, followed);
+        let restraint = Restraint::Trimmed(if mu.is_none() { held.held_out } else { &outliers });
+        let mut fit =
+            Fit::new(data, &Known { mu, ..self.known }, (point.clone(), &residual), restraint, freedom);
+        if mu.is_none() {
+            fit.outliers = accidents(data, self.known.ties, (&residual, &fit.left_out), &fit.outliers);
+            fit.outliers.retain(|i| self.peaks.binary_search(i).is_err());
         }
+        self.enter(data, setting, (threshold, before), fit)
     }
 
-    /// The model itself.
-    pub fn trimmed(&mut self, data: &Data, setting: Setting<'static>, start: Point, goal: Goal) -> Trial {
-        let before = self.monitor.steps;
-        let outcome = accelerated::descend(data, &setting, (start, setting.lambda), goal, self.monitor);
-        let threshold = (setting.lambda * data.ratio_at(setting.denominator, &outcome.point.x).g).recip();
-        let trial = self.judge(
-            data,
-            setting,
-            threshold,
-            (outcome.point, &outcome.residual),
-            Restraint::Trimmed(&outcome.outliers),
-        );
-        Trial { steps: self.monitor.steps - before, ..trial }
-    }
-
-    fn judge(
+    /// The trial that began when `before` steps had been taken.
+    fn enter(
         &mut self,
         data: &Data,
         setting: Setting<'static>,
-        threshold: f64,
-        (point, residual): (Point, &[f64]),
-        restraint: Restraint<'_>,
+        (threshold, before): (f64, usize),
+        fit: Fit,
     ) -> Trial {
-        let freedom = |followed| shrinkage_freedom(data, &point.x, threshold, followed);
-        let fit = Fit::new(data, &self.known, (point.clone(), residual), restraint, freedom);
-        let setting = Setting { mu: fit.mu, ..setting };
-        Trial { place: self.record(data, &setting, &fit, false), fit, threshold, setting, steps: 0 }
+        let (setting, steps) = (Setting { mu: fit.mu(), ..setting }, self.monitor.steps - before);
+        Trial { place: self.record(data, &setting, &fit, false), fit, threshold, setting, steps }
     }
 
     /// Lists a candidate and reports it as progress. Returns its place.
@@ -143,7 +153,7 @@ impl<'a, 'm> Trials<'a, 'm> {
         let kept = (data.b.len() - mu * data.row_width) as f64;
         let misfit = kept * fit.errors.variance(mu) * (1.0 - fit.leverage).powi(2);
         let objective = data.ratio_at(denominator, &fit.point.x).value() + lambda / 2.0 * misfit;
-        if self.monitor.interrupted().is_none() {
+        if self.monitor.interrupted().is_none() && self.monitor.phase == Phase::Tuning {
             self.monitor.announce(Report::new(
                 data,
                 denominator,

@@ -3,14 +3,20 @@
 //! Leaving a row out raises its residual by 1/(1 − leverage), and the mean leverage is the fit's degrees of
 //! freedom over its rows. That is generalised cross-validation; Bellec and Shen give its form for Huber's loss.
 
-use super::noise::{ANY_TAIL, Errors};
-use crate::solver::model::data::{Data, Point};
+use super::refit::{ENOUGH, least_squares};
+use crate::solver::model::data::{Data, Point, Setting};
 use crate::solver::model::entries::{size, sizes, span};
-use crate::solver::model::order::Largest;
+use crate::solver::model::loss::Loss;
+use crate::solver::model::order::largest;
+use crate::solver::monitor::Monitor;
+use crate::solver::noise::{ANY_TAIL, Errors, Ties, accidents};
+
+/// With fewer reals to spare than this, a test that finds nothing says little.
+pub(super) const LEAST_SPARE: f64 = 50.0;
 
 /// What is known before a fit, in the units of a [`Data`].
 #[derive(Clone, Copy)]
-pub(super) struct Known {
+pub(super) struct Known<'a> {
     pub mu: Option<usize>,
     /// Of the noise in one real.
     pub variance: Option<f64>,
@@ -18,6 +24,15 @@ pub(super) struct Known {
     /// How many times the average row is there. Copies add no information.
     pub copies: f64,
     pub is_complex: bool,
+    pub ties: &'a Ties,
+}
+
+impl Known<'_> {
+    /// How many of `errors` are outliers, under noise with one of `tails` and a variance of at least `floor`.
+    pub fn count_outliers(&self, errors: &Errors, tails: &[usize], floor: f64) -> usize {
+        let count = errors.outliers(tails, self.variance.unwrap_or(0.0).max(floor));
+        errors.squares()[..count].partition_point(|&square| square > self.ties.least_outlier())
+    }
 }
 
 /// How a fit was kept from following the outliers.
@@ -38,8 +53,8 @@ pub(super) struct Fit {
     /// Each row's squared error, had it been left out.
     pub left_out: Vec<f64>,
     pub errors: Errors,
-    /// How many rows are outliers.
-    pub mu: usize,
+    /// Ascending.
+    pub outliers: Vec<usize>,
     /// The variance of the noise in one real, and the least that rounding allows.
     pub variance: f64,
     pub floor: f64,
@@ -51,7 +66,7 @@ impl Fit {
     /// `freedom` counts real coordinates, given the reals of b that the fit follows.
     pub fn new(
         data: &Data,
-        known: &Known,
+        known: &Known<'_>,
         (point, residual): (Point, &[f64]),
         restraint: Restraint<'_>,
         freedom: impl FnOnce(f64) -> f64,
@@ -75,25 +90,71 @@ impl Fit {
         let errors = Errors::new(left_out.clone(), width);
         let floor = rounding_variance(data, residual, &pulls);
         let mu = known.mu.unwrap_or_else(|| {
-            let count = errors.outliers(ANY_TAIL, known.variance.unwrap_or(0.0).max(floor));
-            // High on a convex path, the errors of uncapped rows are signal that is still to come. After trimming
-            // they may rise beside each gap, which would then widen for ever.
-            let may_grow = matches!(restraint, Restraint::Trimmed(outliers) if !gather_beside(outliers, &left_out, errors.squares()[count]));
-            let unfollowed = pulls.iter().filter(|&&pull| pull < 1.0).count();
-            if may_grow { count } else { errors.beyond_gap(count).max(count.min(unfollowed)) }
+            let count = known.count_outliers(&errors, ANY_TAIL, floor);
+            // High on a convex path, the errors of uncapped rows are signal that is still to come.
+            let capped = pulls.iter().filter(|&&pull| pull < 1.0).count();
+            let is_convex = matches!(restraint, Restraint::Capped(_));
+            if is_convex { errors.beyond_gap(count).max(count.min(capped)) } else { count }
         });
         let misfit = errors.variance(mu) * (1.0 - leverage).powi(2);
         Self {
             nonzeros: data.nonzeros(&point.x),
             point,
             leverage,
+            outliers: largest(mu, &left_out),
             left_out,
             variance: (errors.variance(mu) * (1.0 - leverage)).max(floor),
             floor,
             errors,
-            mu,
             risk: known.variance.map(|variance| misfit + 2.0 * variance * leverage),
         }
+    }
+
+    /// Least squares at `point`, whose `loss` holds the `outliers` out, after a search that has spent this `freedom`.
+    pub fn of_subset(
+        data: &Data,
+        known: &Known<'_>,
+        (point, outliers): (&Point, &[usize]),
+        loss: &Loss<'_>,
+        freedom: f64,
+    ) -> Self {
+        let (point, known) =
+            (Point { intercept: loss.intercept(), x: point.x.clone() }, Known { mu: Some(0), ..*known });
+        let spare = spare_reals(data, &point.x, outliers.len());
+        // The moves that were weighed are about half of the ways in which noise could change the subset.
+        let freedom = data.interior_nonzeros(&point.x) as f64 + 2.0 * freedom;
+        let fit =
+            Self::new(data, &known, (point, loss.residual()), Restraint::Trimmed(outliers), |_| freedom);
+        let (variance, misfit) =
+            ((loss.squares() / spare).max(fit.floor), loss.squares() / (loss.rows() * data.row_width) as f64);
+        let risk = known.variance.map(|variance| misfit + 2.0 * variance * fit.leverage);
+        Self { outliers: outliers.to_vec(), variance, risk, ..fit }
+    }
+
+    /// The same from a `point` that is only near.
+    pub fn least_squares(
+        data: &Data,
+        known: &Known<'_>,
+        (point, outliers): (&Point, &[usize]),
+        freedom: f64,
+        monitor: &mut Monitor<'_>,
+    ) -> Self {
+        let setting = Setting::of_loss(0, outliers);
+        let point = least_squares(data, &setting, point, ENOUGH, monitor).0;
+        Self::of_subset(data, known, (&point, outliers), &data.loss_at(&setting, &point), freedom)
+    }
+
+    /// Its outliers that are no part of the noise. A given mu is not questioned.
+    pub fn accidents(&self, data: &Data, known: &Known<'_>) -> Vec<usize> {
+        if known.mu.is_some() || self.outliers.is_empty() {
+            return self.outliers.clone();
+        }
+        let loss = data.loss_at(&Setting::of_loss(0, &self.outliers), &self.point);
+        accidents(data, known.ties, (loss.residual(), &self.left_out), &self.outliers)
+    }
+
+    pub fn mu(&self) -> usize {
+        self.outliers.len()
     }
 
     /// The expected squared error of a prediction, without the `trimmed` worst rows.
@@ -114,26 +175,14 @@ impl Fit {
 
     /// Its score over a rival's, without as many rows as the rival takes for outliers.
     pub fn against(&self, rival: &Self) -> f64 {
-        self.score(rival.mu) / rival.score(rival.mu)
-    }
-
-    /// The `count` rows that it predicts worst, ascending.
-    pub fn worst_rows(&self, count: usize) -> Vec<usize> {
-        let mut worst = Largest::default();
-        worst.choose(count, self.left_out.iter().copied().zip(0..));
-        let mut rows: Vec<usize> = worst.indices().collect();
-        rows.sort_unstable();
-        rows
+        self.score(rival.mu()) / rival.score(rival.mu())
     }
 }
 
-/// Whether most of the kept rows whose squared errors exceed `limit` are next to `outliers`, or to each other.
-fn gather_beside(outliers: &[usize], squares: &[f64], limit: f64) -> bool {
-    let is_outlier = |i: usize| outliers.binary_search(&i).is_ok();
-    let is_suspect = |i: usize| squares.get(i).is_some_and(|&square| square > limit) || is_outlier(i);
-    let newcomers = || (0..squares.len()).filter(|&i| squares[i] > limit && !is_outlier(i));
-    2 * newcomers().filter(|&i| is_suspect(i + 1) || is_suspect(i.wrapping_sub(1))).count()
-        > newcomers().count()
+/// The reals of b that are kept, beyond those that least squares on the support of `x` spends. At least 1.
+pub(super) fn spare_reals(data: &Data, x: &[f64], outliers: usize) -> f64 {
+    let spent = data.interior_nonzeros(x) + usize::from(data.offsets.is_some());
+    (data.b.len() - outliers * data.row_width).saturating_sub(spent).max(1) as f64
 }
 
 /// Measurements are seldom kept in more than single precision, so finer detail is not taken for signal.
@@ -166,29 +215,4 @@ pub(super) fn shrinkage_freedom(data: &Data, x: &[f64], threshold: f64, followed
         }
     }
     freedom.max(0.0) + freedom.max(0.0).sqrt()
-}
-
-/// [`Known::copies`]. Rows of A that recur with different measurements are replicates, whose noise is their own.
-pub(super) fn copies(data: &Data) -> f64 {
-    let rows = data.measurements();
-    let row = |i: usize| &data.b[span(i, data.row_width)];
-    let mut values: Vec<f64> = (0..rows).map(|i| size(row(i))).filter(|&size| size > 0.0).collect();
-    values.sort_unstable_by(f64::total_cmp);
-    if values.windows(2).all(|pair| pair[0] != pair[1]) {
-        return 1.0;
-    }
-    // Rows of A are told apart by their product with one arbitrary x.
-    let arbitrary =
-        |(j, norm): (usize, &f64)| if *norm > 0.0 { (1.0 + j as f64).powi(2).sin() / norm } else { 0.0 };
-    let product =
-        data.design.product(&data.design.norms.iter().enumerate().map(arbitrary).collect::<Vec<_>>());
-    let mut marks: Vec<(f64, usize)> = product.iter().step_by(data.row_width).copied().zip(0..).collect();
-    marks.retain(|&(mark, i)| mark != 0.0 && size(row(i)) > 0.0);
-    marks.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let recurring =
-        marks.windows(2).filter(|pair| pair[1].0 - pair[0].0 <= 1e3 * f64::EPSILON * pair[0].0.abs());
-    let (exact, replicates): (Vec<_>, Vec<_>) = recurring.partition(|pair| row(pair[0].1) == row(pair[1].1));
-    // An outlier may spoil a copy, so it takes a majority to make them replicates.
-    let distinct = marks.len() - exact.len();
-    if 2 * replicates.len() < distinct { rows as f64 / (rows - exact.len()) as f64 } else { 1.0 }
 }

@@ -8,7 +8,7 @@ use ndarray::{Array1, ArrayView1, ArrayViewMut1, Zip};
 
 use super::algorithm::{Iterate, LineSearch, Trial, forward_point, ratio_merit};
 use crate::solver::model::ratio::count_nonzeros;
-use crate::solver::report::monitor::{Monitor, Report};
+use crate::solver::monitor::{Monitor, Report};
 use crate::solver::validate::{check_options, invalid};
 use crate::solver::{InvalidProblem, Observer, Options, Termination};
 

@@ -11,7 +11,7 @@ use super::start;
 use crate::solver::model::data::{Data, Outcome, Point, Setting};
 use crate::solver::model::entries::{is_zero, sizes};
 use crate::solver::model::ratio::Denominator;
-use crate::solver::report::monitor::{Monitor, Phase, Report};
+use crate::solver::monitor::{Monitor, Phase, Report};
 use crate::solver::{Method, Options, Termination};
 
 /// Two columns with a larger cosine make local minima likely.

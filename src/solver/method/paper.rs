@@ -9,7 +9,7 @@ use crate::linalg::kernels::{axpy, dot, norm};
 use crate::solver::model::data::{Data, Outcome, Point, Setting};
 use crate::solver::model::loss::Loss;
 use crate::solver::model::ratio::{Denominator, Ratio, shrink, shrink_entry};
-use crate::solver::report::monitor::{Monitor, Report};
+use crate::solver::monitor::{Monitor, Report};
 use crate::solver::{Options, Termination};
 
 /// A pass is cut into this many parts however many threads share it, so that its sums are always the same.

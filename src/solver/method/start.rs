@@ -7,7 +7,7 @@ use crate::solver::Termination;
 use crate::solver::model::data::{Data, Outcome, Point, Setting};
 use crate::solver::model::entries::{is_zero, size, span};
 use crate::solver::model::ratio::{Denominator, entry_gain};
-use crate::solver::report::monitor::Monitor;
+use crate::solver::monitor::Monitor;
 
 /// A correlation this small, relative to the two norms, is rounding.
 const NEGLIGIBLE: f64 = 1e-14;

@@ -339,6 +339,13 @@ impl Design {
         }
     }
 
+    /// The scaled column of coordinate `j`.
+    pub fn column(&self, j: usize) -> Vec<f64> {
+        let mut column = vec![0.0; self.rows()];
+        self.combine(&[j], &[1.0], &mut column);
+        column
+    }
+
     /// A·x
     pub fn product(&self, x: &[f64]) -> Vec<f64> {
         let (columns, weights): (Vec<usize>, Vec<f64>) =

@@ -31,6 +31,11 @@ pub(crate) fn sizes(v: &[f64], width: usize) -> impl ExactSizeIterator<Item = f6
     v.chunks_exact(width).map(size)
 }
 
+/// The squared norm of each entry.
+pub(crate) fn squares(v: &[f64], width: usize) -> Vec<f64> {
+    v.chunks_exact(width).map(|entry| inner(entry, entry)).collect()
+}
+
 /// The largest norm of an entry, or NaN if any is not finite.
 pub(crate) fn largest_size(v: &[f64], width: usize) -> f64 {
     let peak = max_abs(v);

@@ -7,5 +7,6 @@ pub(super) mod entries;
 pub(super) mod intercept;
 pub(super) mod loss;
 pub(super) mod order;
+pub(super) mod rank;
 pub(super) mod ratio;
 pub(super) mod weights;

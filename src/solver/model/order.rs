@@ -29,6 +29,22 @@ impl Largest {
     }
 }
 
+/// The places of the `count` largest `magnitudes`, ascending.
+pub(crate) fn largest(count: usize, magnitudes: &[f64]) -> Vec<usize> {
+    let mut chosen = Largest::default();
+    chosen.choose(count, magnitudes.iter().copied().zip(0..));
+    let mut places: Vec<usize> = chosen.indices().collect();
+    places.sort_unstable();
+    places
+}
+
+/// The places of `values`, from the least to the greatest.
+pub(crate) fn ascending(values: &[f64]) -> Vec<usize> {
+    let mut pairs: Vec<(f64, usize)> = values.iter().copied().zip(0..).collect();
+    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    pairs.into_iter().map(|pair| pair.1).collect()
+}
+
 /// The entry that would stand at `rank` if `values` were sorted upwards.
 pub(crate) fn ranked(values: impl Iterator<Item = f64>, rank: usize) -> f64 {
     *values.collect::<Vec<_>>().select_nth_unstable_by(rank, f64::total_cmp).1

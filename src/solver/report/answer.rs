@@ -2,15 +2,14 @@
 
 use ndarray::Array1;
 
-use super::monitor::Monitor;
-use super::warnings;
 use crate::linalg::kernels::{dot, norm};
 use crate::linalg::{Expanded, Operator};
 use crate::solver::choose::Choice;
 use crate::solver::choose::refit::Refitted;
 use crate::solver::model::data::{Data, Outcome, Point, coordinate_bounds, measurements};
 use crate::solver::model::entries::{span, support};
-use crate::solver::{Parameters, Problem, Solution, Termination};
+use crate::solver::monitor::Monitor;
+use crate::solver::{Parameters, Problem, Solution, Termination, Warning};
 
 /// JSON has no infinity.
 fn finite(value: f64) -> f64 {
@@ -22,22 +21,12 @@ pub(crate) fn solution(
     data: &Data,
     choice: Choice,
     outcome: Outcome,
-    refitted: Option<Refitted>,
+    (refitted, mut warnings): (Option<Refitted>, Vec<Warning>),
     monitor: &Monitor<'_>,
 ) -> Solution {
     let (setting, model) = (choice.setting, &problem.model);
     let lambda = model.lambda.unwrap_or_else(|| data.outward_lambda(setting.lambda, setting.denominator));
-    let mut warnings = choice.warnings.clone();
-    warnings.extend(warnings::about(data, model, &choice, &outcome));
-
     let has_signal = outcome.termination != Termination::NoSignal;
-    if choice.refit && has_signal && refitted.is_none() && monitor.interrupted().is_none() {
-        warnings.push(warnings::warning(
-            "refit_failed",
-            "The measurements do not determine least squares on this support, so x is the model's own \
-             solution. Lower lambda for a smaller support, or set refit to false.",
-        ));
-    }
     let ratio = data.ratio_at(setting.denominator, &outcome.point.x).value()
         * data.objective_unit(setting.denominator);
     let misfit = data.unit * norm_without(data, &outcome.residual, &outcome.outliers);
@@ -49,7 +38,7 @@ pub(crate) fn solution(
     if point.x.iter().enumerate().any(|(j, &x)| x.abs() > 1e-12 && !data.outward(j, x).is_normal()) {
         termination = Termination::Stalled;
         let message = "In these units x is too large or too small for a double. Rescale A or b.";
-        warnings.push(warnings::warning("out_of_range", message));
+        warnings.push(Warning::new("out_of_range", message));
     }
     Solution {
         support: support(&x, data.entry_width).collect(),

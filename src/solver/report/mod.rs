@@ -1,7 +1,5 @@
-//! What the caller hears: progress, the solution in the caller's units, and warnings.
+//! The solution, in the caller's units.
 
 mod answer;
-pub(super) mod monitor;
-pub(super) mod warnings;
 
 pub(super) use answer::solution;

@@ -5,7 +5,7 @@ use crate::linalg::kernels::{axpy, dot, max_abs, norm, vectorised};
 use crate::solver::method::algorithm::Step;
 use crate::solver::model::entries::{by_width, inner, span};
 use crate::solver::model::ratio::{Denominator, orthant, unblocked};
-use crate::solver::report::monitor::Monitor;
+use crate::solver::monitor::Monitor;
 
 /// A ratio can fall for ever along a ray, so one step may not be longer than this many times x.
 const LONGEST_STEP: f64 = 10.0;

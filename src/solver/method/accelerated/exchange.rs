@@ -7,7 +7,7 @@ use super::set::WorkingSet;
 use crate::solver::method::algorithm::Step;
 use crate::solver::model::entries::{inner, is_zero, span};
 use crate::solver::model::ratio::entry_gain;
-use crate::solver::report::monitor::Monitor;
+use crate::solver::monitor::Monitor;
 
 /// A newcomer must promise this many times what the member that it displaces gives.
 pub(super) const ADVANTAGE: f64 = 2.5;

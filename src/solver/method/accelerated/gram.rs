@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::set::WorkingSet;
 use crate::linalg::Dense;
-use crate::solver::report::monitor::Monitor;
+use crate::solver::monitor::Monitor;
 
 /// With this many rows for each column, a sample's curvature is within about a quarter of the true one.
 const ROWS_PER_COLUMN: usize = 64;

@@ -10,7 +10,7 @@ use crate::solver::method::start;
 use crate::solver::model::data::{Data, Point, Setting};
 use crate::solver::model::entries::largest_size;
 use crate::solver::model::ratio::Denominator;
-use crate::solver::report::monitor::{Monitor, Phase};
+use crate::solver::monitor::{Monitor, Phase};
 
 const ROUNDS: usize = 6;
 /// A column that spreads over more of the rows than this is seen whichever are set aside.

@@ -6,7 +6,7 @@ use super::set::WorkingSet;
 use super::{coordinate, exchange, newton};
 use crate::solver::Termination;
 use crate::solver::method::algorithm::Step;
-use crate::solver::report::monitor::{Monitor, Report};
+use crate::solver::monitor::{Monitor, Report};
 
 /// After this many steps the columns are screened again, in case the set is the wrong one to labour over.
 const STEPS_PER_SET: usize = 100;

@@ -25,7 +25,7 @@ use crate::solver::Termination;
 use crate::solver::model::data::{Data, Outcome, Point, Setting};
 use crate::solver::model::order::Largest;
 use crate::solver::model::ratio::Denominator;
-use crate::solver::report::monitor::{Monitor, Phase};
+use crate::solver::monitor::{Monitor, Phase};
 
 /// A stage within this factor of the caller's lambda is skipped.
 const NEAR: f64 = 1.5;

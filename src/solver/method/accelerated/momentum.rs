@@ -12,7 +12,7 @@ use crate::solver::Termination;
 use crate::solver::method::algorithm::Step;
 use crate::solver::model::entries::{is_zero, span};
 use crate::solver::model::ratio::{shrink, shrink_entry};
-use crate::solver::report::monitor::Monitor;
+use crate::solver::monitor::Monitor;
 
 /// A problem that takes more is ill-conditioned, and better served by conjugate and Newton steps.
 const STEPS: usize = 60;

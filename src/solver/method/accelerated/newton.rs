@@ -13,7 +13,7 @@ use crate::solver::method::algorithm::Step;
 use crate::solver::model::entries::{size, span};
 use crate::solver::model::order::Largest;
 use crate::solver::model::ratio::{orthant, unblocked, violation};
-use crate::solver::report::monitor::Monitor;
+use crate::solver::monitor::Monitor;
 
 /// The proximal term, relative to the ratio's curvature and to each column's own.
 const DAMPING: f64 = 1e-2;

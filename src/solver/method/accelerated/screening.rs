@@ -156,7 +156,21 @@ impl Descent<'_> {
         self.correlate_set();
         self.set.ratio.update(&self.set.x);
         self.set.find_violations();
-        let inside = Some(self.set.worst()).filter(|worst| !worst.is_nan()).unwrap_or(f64::MAX);
+        let (rounding, width) = (self.rounding(), self.set.ratio.width);
+        let norms = self.set.squares.iter().step_by(width).map(|square| square.sqrt());
+        let beyond = sizes(&self.set.violations, width).zip(norms).map(|(size, norm)| size - rounding * norm);
+        let inside = if self.set.worst().is_nan() { f64::MAX } else { beyond.fold(0.0, f64::max) };
         (inside.max(pull - 1.0).min(f64::MAX), inside.max(pull - entry_cost))
+    }
+
+    /// The violation that rounding the residual causes, for a column of norm 1. It is excused only where the rows
+    /// outnumber the columns: there a huge lambda asks for least squares, but elsewhere the ratio still picks x.
+    fn rounding(&self) -> f64 {
+        let WorkingSet { data, loss, ratio, x, squares, .. } = &self.set;
+        if data.entries() >= loss.rows() {
+            return 0.0;
+        }
+        let terms: f64 = x.iter().zip(squares).map(|(x, square)| x.abs() * square.sqrt()).sum();
+        ratio.g * self.setting.lambda * 4.0 * f64::EPSILON * (terms + norm(loss.kept()))
     }
 }

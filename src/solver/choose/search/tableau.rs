@@ -2,7 +2,7 @@
 //!
 //! A swept Gram matrix tells at a glance what adding or dropping any one item does to the squared residual.
 
-use super::evidence::instability;
+use super::prices::instability;
 use super::scalar::Scalar;
 use crate::linalg::kernels::vectorised;
 

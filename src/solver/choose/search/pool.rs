@@ -5,7 +5,7 @@ use crate::linalg::kernels::dot;
 use crate::solver::model::data::Data;
 use crate::solver::model::entries::span;
 use crate::solver::model::order::Largest;
-use crate::solver::report::monitor::Monitor;
+use crate::solver::monitor::Monitor;
 
 /// Columns of A, then columns of the identity.
 pub(super) struct Pool<T> {

@@ -1,6 +1,7 @@
 //! What a nonzero or an outlier must explain to be believed, and what searching for them costs.
 
 use crate::solver::model::order::median;
+use crate::solver::noise::by_chance;
 
 /// The width, in standard deviations, of the kernel that counts the decisions which noise could reverse. A
 /// wider one would count the bulk of the useless columns.
@@ -20,14 +21,10 @@ pub(super) struct Population {
 }
 
 impl Population {
-    /// The square that chance gives the best place. No member is taken to be smaller.
-    fn by_chance(&self) -> f64 {
-        ((self.width as f64).sqrt() + (2.0 * (self.places.max(2) as f64).ln()).sqrt()).powi(2)
-    }
-
     /// The median member's variance over the noise's.
     fn contrast(&self) -> f64 {
-        median(self.squares.iter().copied()).max(self.by_chance()) / self.width as f64
+        median(self.squares.iter().copied()).max(by_chance(self.places, self.width).powi(2))
+            / self.width as f64
     }
 
     /// The squared residual, over the noise's variance, at which one more member is as likely as not: twice
@@ -44,15 +41,6 @@ impl Population {
         let share_under = |square: f64| 0.5 * (square / (contrast * width)).powf(width / 2.0);
         let expected = count * (share_under(high) - share_under(low)).max(0.0);
         price + 2.0 * ((expected + UNSEEN) / (found + UNSEEN)).max(1.0).ln()
-    }
-
-    /// Its share of minus twice the log evidence, given the variance of the noise.
-    pub fn cost(self, variance: f64) -> f64 {
-        let odds = |k: usize| (self.places.saturating_sub(k).max(1) as f64 / (k + 1) as f64).ln();
-        let places: f64 = (0..self.squares.len()).map(odds).sum();
-        let width = self.width as f64;
-        let size = |square: &f64| width * (1.0 + (variance * square.max(self.by_chance()) / width).ln());
-        2.0 * places + self.squares.iter().map(size).sum::<f64>()
     }
 }
 

@@ -1,20 +1,19 @@
 //! One round of moves: every column and row is weighed against its price, at a fixed variance of the noise.
 
-use super::evidence::{Population, instability};
+use super::chains::search;
 use super::pool::{Pool, Rows};
+use super::prices::{Population, instability};
 use super::scalar::Scalar;
-use super::search::search;
 use super::tableau::{Item, Role, Tableau};
-use crate::solver::choose::scaling::typical_norm;
-use crate::solver::choose::validation::Known;
+use crate::solver::choose::validation::{Known, spare_reals};
 use crate::solver::model::data::{Data, Point};
 use crate::solver::model::entries::{inner, is_zero, size, sizes, span, support};
 use crate::solver::model::loss::Loss;
 use crate::solver::model::order::Largest;
-use crate::solver::report::monitor::Monitor;
+use crate::solver::monitor::Monitor;
 
 /// The most columns that are weighed together, with half as many rows. Their tableau stays in a core's cache.
-pub(super) const BLOCK: usize = 256;
+pub(in crate::solver::choose) const BLOCK: usize = 256;
 /// Outsiders weighed in a round, beyond one for each member.
 const SPARE_CANDIDATES: usize = 32;
 
@@ -28,7 +27,6 @@ pub(super) struct Rivalry {
 pub(super) struct Round<'a> {
     data: &'a Data,
     variance: f64,
-    typical_norm: f64,
     /// In squared residual.
     column_price: f64,
     row_price: f64,
@@ -54,7 +52,7 @@ pub(super) struct Round<'a> {
 }
 
 /// The nonzeros, and the outliers.
-pub(super) fn populations(
+fn populations(
     data: &Data,
     x: &[f64],
     residual: &[f64],
@@ -74,9 +72,7 @@ pub(super) fn populations(
 
 /// The mean leverage of least squares on the support of `x`.
 pub(super) fn leverage(data: &Data, x: &[f64], outliers: usize) -> f64 {
-    let moving = data.interior_nonzeros(x);
-    let kept = data.b.len() - outliers * data.row_width;
-    (moving + usize::from(data.offsets.is_some())).min(kept - 1) as f64 / kept as f64
+    1.0 - spare_reals(data, x, outliers) / (data.b.len() - outliers * data.row_width) as f64
 }
 
 impl<'a> Round<'a> {
@@ -113,9 +109,8 @@ impl<'a> Round<'a> {
         Self {
             data,
             variance,
-            typical_norm: typical_norm(data),
             column_price,
-            row_price: row_price / known.copies,
+            row_price: (row_price / known.copies).max(known.ties.least_outlier()),
             residual,
             correlations,
             leverage: leverage(data, &point.x, outliers.len()),
@@ -155,9 +150,7 @@ impl<'a> Round<'a> {
             0.0
         };
         let role = if is_free { Role::Free } else { Role::Column };
-        // A weak column needs a value of more orders of magnitude, which loses it a tie with a strong one.
-        let price = self.column_price
-            + 2.0 * (self.typical_norm / data.design.norms[first]).max(1.0).ln() * self.variance;
+        let price = self.column_price;
         (!is_held && data.design.norms[first] > 0.0).then_some(Item {
             role,
             member: member || is_free,

@@ -1,18 +1,20 @@
 //! Telling outliers from ordinary noise by the sizes of prediction errors.
 
+use libm::lgamma;
+
 /// Student's degrees of freedom for noise that is as good as normal.
-pub(super) const NORMAL: &[usize] = &[200];
+pub(crate) const NORMAL: &[usize] = &[200];
 /// What a model leaves of a real signal is seldom normal. 3 is the heaviest tail that has a variance.
-pub(super) const ANY_TAIL: &[usize] = &[200, 8, 3];
+pub(crate) const ANY_TAIL: &[usize] = &[200, 8, 3];
 /// Errors whose squares are this far apart belong to different populations.
-pub(super) const CLEAR_GAP: f64 = 4.0;
+pub(crate) const CLEAR_GAP: f64 = 4.0;
 const FITTING_ROUNDS: usize = 4;
 /// Squares within this factor are weighed as one, so that a fit costs the same for any number of rows.
 const BAND: f64 = 1.04;
 
 /// The squared errors of all rows, largest first.
 #[derive(Clone)]
-pub(super) struct Errors {
+pub(crate) struct Errors {
     squares: Vec<f64>,
     /// The reals in a row.
     width: usize,
@@ -64,8 +66,7 @@ impl Errors {
     /// The mixture's negative log likelihood, and its number of outliers.
     fn fit_mixture(&self, bands: &[(usize, f64)], tail: usize, floor: f64) -> (f64, usize) {
         let (rows, width, freedom) = (self.squares.len(), self.width as f64, tail as f64);
-        let log_beta =
-            log_gamma_of_half(self.width) + log_gamma_of_half(tail) - log_gamma_of_half(self.width + tail);
+        let log_beta = lgamma(width / 2.0) + lgamma(freedom / 2.0) - lgamma((width + freedom) / 2.0);
         let (mut scale, mut count, mut cost) = (self.median_variance().max(floor), 0, 0.0);
         for round in 1..=FITTING_ROUNDS {
             let base = width / 2.0 * (freedom * scale).ln() + log_beta - std::f64::consts::LN_2;
@@ -76,8 +77,7 @@ impl Errors {
             let for_range = log_range(scale);
             let (mut saved, mut before, mut outlying_bands) = (0.0, 0, 0);
             (count, cost) = (0, 0.0);
-            // One row in twenty is larger than this by chance, so no smaller one is worth weighing.
-            let ordinary = (width.sqrt() + 1.0).powi(2) * scale;
+            let ordinary = super::ordinary(self.width).powi(2) * scale;
             for (band, &(size, square)) in bands.iter().enumerate() {
                 if square <= ordinary || before + size > (rows - 1) / 2 {
                     break;
@@ -115,17 +115,4 @@ fn bands(mut squares: &[f64]) -> Vec<(usize, f64)> {
         squares = &squares[rows..];
     }
     bands
-}
-
-/// How many of these squared sizes stand out from the rest, whatever its tail, and how many of those by a clear gap.
-pub(crate) fn count_outliers(squares: Vec<f64>, width: usize) -> (usize, usize) {
-    let errors = Errors::new(squares, width);
-    let count = errors.outliers(ANY_TAIL, f64::from(f32::EPSILON).powi(2));
-    (count, errors.beyond_gap(count))
-}
-
-/// ln Γ(n/2)
-fn log_gamma_of_half(n: usize) -> f64 {
-    let base = if n % 2 == 1 { std::f64::consts::PI.ln() / 2.0 } else { 0.0 };
-    base + (2 - n % 2..n).step_by(2).map(|k| (k as f64 / 2.0).ln()).sum::<f64>()
 }
