@@ -1,9 +1,7 @@
 """Reconstruct an MRI slice from 40% of k-space, with spikes in it, and draw it in mri.png.
 
 A spark or a loose contact adds a spike to one sample, which a Fourier transform spreads as stripes over the image.
-The usual remedy drops the samples that dwarf others of the same frequency. That does well here, and better than
-ampda left to itself, which can take a large sample near the centre of k-space for one more spike, and then warns
-with `doubtful_mu`.
+The usual remedy drops the samples that dwarf others of the same frequency. ampda is not told the frequencies.
 
 pip install ./clients/python matplotlib scipy
 python examples/mri.py [URL of the server]

@@ -7,7 +7,7 @@ import scipy.fft
 from numpy.random import Generator, default_rng
 from scipy.integrate import solve_ivp
 
-from .families import Instance, Vector, spikes
+from .families import Instance, Vector, spikes, spoilt
 
 
 def noisy(rng: Generator, A: Vector, x: Vector, noise: float) -> Instance:
@@ -88,6 +88,20 @@ def repeated_rows(seed: int) -> Instance:
     return Instance(np.repeat(case.A, 3, axis=0), np.repeat(case.b, 3), case.truth, case.outliers)
 
 
+def much_wrong(seed: int) -> Instance:
+    """A third of b is wrong, through a wide matrix."""
+    rng = default_rng(seed)
+    A, x = rng.standard_normal((100, 200)), spikes(rng, 200, 3)
+    b, outliers = spoilt(rng, A @ x, x, 1 / 3)
+    return Instance(A, b, x, outliers)
+
+
+def many_entries(seed: int) -> Instance:
+    """Near the most that the L1 norm can recover."""
+    rng = default_rng(seed)
+    return noisy(rng, rng.standard_normal((182, 640)), spikes(rng, 640, 42), 0.3)
+
+
 INSTANCES = [
     rare_indicator,
     line_over_years,
@@ -97,4 +111,6 @@ INSTANCES = [
     lorenz_library,
     bad_leverage,
     repeated_rows,
+    much_wrong,
+    many_entries,
 ]

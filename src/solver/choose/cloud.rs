@@ -103,9 +103,10 @@ impl Cloud {
         !self.white.axes.is_empty()
     }
 
-    /// The orderings of the same rows with `b` as one more column.
+    /// The orderings of the same rows with `b` as one more column, if the table is narrow and not long.
     pub fn orderings_with(&self, b: &[f64]) -> Vec<Ordering> {
-        let mut joint = Orthonormal { axes: self.white.axes.clone() };
+        let mut joint =
+            Orthonormal { axes: if b.len() <= LONG { self.white.axes.clone() } else { Vec::new() } };
         if joint.axes.is_empty() || joint.push(centred(b.to_vec())).is_none() {
             return Vec::new();
         }

@@ -4,12 +4,13 @@ use super::cloud::Cloud;
 use super::field::Field;
 use super::normalise::View;
 use super::path::Path;
-use super::propose::{self, pruned};
+use super::propose::{PROPOSALS, hear, pruned};
 use super::scaling::member_norm;
 use super::search::{Search, Standing, Start, Subset};
 use super::shrinkage;
 use super::trials::{Trial, Trials};
 use super::validation::{Fit, Known};
+use crate::solver::model::data::Data;
 use crate::solver::model::ratio::Denominator;
 use crate::solver::monitor::Monitor;
 use crate::solver::{Candidate, ModelKind, Refit};
@@ -49,13 +50,8 @@ impl Verdict {
         let (data, model, trials) = (view.data(), &view.problem.model, &mut Trials::new(view, monitor));
         let may_validate = data.measurements() >= VALIDATE_FROM.min(data.entries() + 3);
         let mut path = may_validate.then(|| Path::to_noise(data, trials))??;
-        let search = Search {
-            data,
-            cloud: &Cloud::of(data, trials.monitor),
-            known: trials.known,
-            floor: path.best.fit.floor,
-        };
-        let mut field = propose::subsets(view, search, &mut path, trials);
+        let cloud = Cloud::of(data, trials.monitor);
+        let mut field = hear(&PROPOSALS, (view, &cloud), &mut path, trials);
         let is_settled = field.is_settled(&path.best.fit, trials);
         field.excuse_rows(trials.monitor);
         let strong = field.best().map_or(&path.best.fit, |subset| &subset.fit).nonzeros;
@@ -64,31 +60,16 @@ impl Verdict {
         let searched = view.scalings.suits_standardized();
         let (mut shrunk, mut standardized, mut is_inflating) = (path.best.clone(), searched, false);
         if (!is_settled || policy == Refit::Never) && !trials.is_interrupted() {
-            let (start, mu) = start_of_shrinkage(&field, &path, trials);
             standardized = view.scalings.nearest(searched);
             let (scaled, is_named) = (view.scalings.get(standardized), model.kind != ModelKind::Auto);
-            let point = scaled.adopt(data, &start.point);
-            let threshold =
-                path.best.threshold * member_norm(scaled, &point) / member_norm(data, &start.point);
-            shrunk = shrinkage::best_lasso(scaled, threshold, (&Fit { point, ..start }, mu), trials);
+            shrunk = best_lasso(scaled, &field, &path, trials);
             if denominator != Denominator::One && shrunk.fit.nonzeros > 0 {
                 let ratio = shrinkage::best_ratio(scaled, denominator, &shrunk, is_named, trials);
                 is_inflating = is_named && ratio.is_none();
                 shrunk = ratio.unwrap_or(shrunk);
             }
-            // Where shrinkage explains rows that the subset has given up on, a subset has to explain them too.
-            let is_lax =
-                |subset: &Subset| subset.standing != Standing::Clear && subset.fit.mu() > shrunk.fit.mu();
-            if field.best().is_some_and(is_lax) && !trials.leaves_much(&shrunk.fit) {
-                let known = Known { mu: Some(shrunk.fit.mu()), ..trials.known };
-                field = Field::new(Search { known, ..search });
-                field.enter(vec![pruned(data, &path.best, &known)], trials.monitor);
-            }
-            // A much closer fit may show a support that the path did not.
-            if !is_settled && path.best.fit.against(&shrunk.fit) > 2.0 {
-                let start = pruned(scaled, &shrunk, &field.search.known);
-                field.enter(vec![Start { point: data.adopt(scaled, &start.point), ..start }], trials.monitor);
-                field.excuse_rows(trials.monitor);
+            if !is_settled {
+                search_again(&mut field, &path.best, (scaled, &shrunk), trials);
             }
         }
 
@@ -105,13 +86,8 @@ impl Verdict {
             Some(subset) => (Winner::Subset(subset.fit.clone()), searched),
             None => (Winner::Shrinkage(shrunk), standardized),
         };
-        Some(Self {
-            winner,
-            standardized,
-            denominator,
-            rivals,
-            candidates: std::mem::take(&mut trials.candidates),
-        })
+        let candidates = std::mem::take(&mut trials.candidates);
+        Some(Self { winner, standardized, denominator, rivals, candidates })
     }
 
     pub fn fit(&self) -> &Fit {
@@ -121,20 +97,43 @@ impl Verdict {
     }
 }
 
-/// With mu, if that is settled. The evidence settles it where a fit of every column has competed, or rows lie together.
-fn start_of_shrinkage(
-    field: &Field<'_>,
-    path: &Path<'_>,
+/// On the `scaled` data. The evidence has settled its outliers where a fit of every column has competed, or rows lie
+/// together. Otherwise they start as the path's, without the peaks, and are judged anew in each fit.
+fn best_lasso(scaled: &Data, field: &Field<'_>, path: &Path<'_>, trials: &mut Trials<'_, '_>) -> Trial {
+    let Search { data, known, .. } = field.search;
+    let settled = field.best().filter(|subset| 2 * data.entries() <= data.measurements() || subset.has_event);
+    let mut start = settled.map_or(&path.best.fit, |subset| &subset.fit).clone();
+    if settled.is_none() {
+        trials.peaks = path.peaks(trials);
+        start.outliers = start.accidents(data, &known);
+        start.outliers.retain(|i| trials.peaks.binary_search(i).is_err());
+    }
+    let (mu, point) = (known.mu.or(settled.map(|_| start.mu())), scaled.adopt(data, &start.point));
+    let threshold = path.best.threshold * member_norm(scaled, &point) / member_norm(data, &start.point);
+    shrinkage::best_lasso(scaled, threshold, (&Fit { point, ..start }, mu), trials)
+}
+
+/// Lets the subsets learn from what shrinkage has found since the `convex` fit.
+fn search_again(
+    field: &mut Field<'_>,
+    convex: &Trial,
+    (scaled, shrunk): (&Data, &Trial),
     trials: &mut Trials<'_, '_>,
-) -> (Fit, Option<usize>) {
-    let (Search { data, known, .. }, convex) = (field.search, &path.best.fit);
-    match field.best().filter(|subset| 2 * data.entries() <= data.measurements() || subset.has_event) {
-        Some(subset) => (subset.fit.clone(), known.mu.or(Some(subset.fit.mu()))),
-        None => {
-            trials.peaks = path.peaks(trials);
-            let mut outliers = convex.accidents(data, &known);
-            outliers.retain(|i| trials.peaks.binary_search(i).is_err());
-            (Fit { outliers, ..convex.clone() }, known.mu)
-        }
+) {
+    // Where shrinkage explains rows that the best subset has given up on, a subset has to explain them too.
+    let is_lax = |subset: &Subset| subset.standing != Standing::Clear && subset.fit.mu() > shrunk.fit.mu();
+    if field.best().is_some_and(is_lax) && !trials.leaves_much(&shrunk.fit) {
+        let known = Known { mu: Some(shrunk.fit.mu()), ..field.search.known };
+        *field = Field::new(Search { known, ..field.search });
+        field.enter(vec![pruned(field.search.data, convex, &known)], trials.monitor);
+    }
+    // A much closer fit may show a support that the path did not.
+    if convex.fit.against(&shrunk.fit) > 2.0 {
+        let start = pruned(scaled, shrunk, &field.search.known);
+        field.enter(
+            vec![Start { point: field.search.data.adopt(scaled, &start.point), ..start }],
+            trials.monitor,
+        );
+        field.excuse_rows(trials.monitor);
     }
 }

@@ -44,7 +44,7 @@ pub(crate) fn refit(
     let (point, setting) = match subset {
         // It is a least-squares fit already, so it stands even if its last digits cannot be found.
         Some((point, outliers)) => {
-            let setting = Setting::of_loss(setting.mu - outliers.len(), outliers);
+            let setting = Setting::of_loss(setting.mu.saturating_sub(outliers.len()), outliers);
             (least_squares(data, &setting, point, THOROUGH, monitor).0, setting)
         }
         None if outcome.termination == Termination::NoSignal => return None,

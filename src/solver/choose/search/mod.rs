@@ -39,6 +39,12 @@ pub(super) struct Start {
     pub variance: Option<f64>,
 }
 
+impl Start {
+    pub fn at(point: Point, outliers: Vec<usize>) -> Self {
+        Self { point, outliers, variance: None }
+    }
+}
+
 /// How much of a subset is due to the noise, by the degrees of freedom that the search has spent.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Standing {
@@ -114,26 +120,19 @@ impl Search<'_> {
                 break;
             } else if is_fitted {
                 round.threshold_rows();
-                let (cost, has_event) = self.weigh(&point, &loss, &outliers);
-                let fit = Fit::of_subset(data, &self.known, (&point, &outliers), &loss, round.search_freedom);
-                let standing = standing(&fit, loss.rows() * data.row_width, round.search_freedom);
-                let is_progress = best.as_ref().is_none_or(|best| cost <= best.cost);
-                if is_progress {
-                    let contested = round.contested.clone();
-                    best = Some(Subset {
-                        fit,
-                        freedom: round.search_freedom,
-                        standing,
-                        cost,
-                        contested,
-                        has_event,
-                    });
-                }
-                let is_promising = standing == Standing::Clear || standing == Standing::Plausible && is_small;
-                let is_cooling = given.is_none() && number <= GRACE
-                    || number > 0 && variance < before / 2.0
-                    || number == 0 && is_small && self.known.mu.is_some();
-                let is_hopeless = !is_promising && !is_cooling && self.known.max_nonzeros.is_none();
+                let subset = self.judge(&point, (&loss, &outliers), &round);
+                let is_promising =
+                    subset.standing == Standing::Clear || subset.standing == Standing::Plausible && is_small;
+                // A rough start has yet to show itself, and so has a search whose noise is still falling.
+                let grace = if given.is_none() {
+                    GRACE + 1
+                } else {
+                    usize::from(is_small && self.known.mu.is_some())
+                };
+                let is_early = number < grace || number > 0 && variance < before / 2.0;
+                let is_progress = best.as_ref().is_none_or(|best| subset.cost <= best.cost);
+                best = if is_progress { Some(subset) } else { best };
+                let is_hopeless = !is_promising && !is_early && self.known.max_nonzeros.is_none();
                 if is_hopeless || !is_progress && number >= GRACE {
                     break;
                 }
@@ -180,19 +179,20 @@ impl Search<'_> {
         let variance = (loss.squares() / spare).max(self.least_variance());
         let evidence = Evidence { data: self.data, cloud: self.cloud, residual: loss.residual(), variance };
         let (rows, has_event) = evidence.of_outliers(outliers);
-        (
-            evidence.of_noise(spare) + self.known.copies * evidence.of_columns(&point.x, outliers) + rows,
-            has_event,
-        )
+        let columns = self.known.copies * evidence.of_columns(&point.x, outliers);
+        (evidence.of_noise(spare) + columns + rows, has_event)
     }
-}
 
-fn standing(fit: &Fit, kept: usize, spent: f64) -> Standing {
-    if spent < 2.0 + f64::from(fit.leverage < SPARSE) * fit.nonzeros as f64 / 4.0 && fit.nonzeros > 0 {
-        Standing::Clear
-    } else if spent < kept as f64 / 10.0 {
-        Standing::Plausible
-    } else {
-        Standing::Arbitrary
+    /// The subset at `point`, given the moves that a `round` has weighed there.
+    fn judge(&self, point: &Point, (loss, outliers): (&Loss<'_>, &[usize]), round: &Round<'_>) -> Subset {
+        let ((cost, has_event), freedom) = (self.weigh(point, loss, outliers), round.search_freedom);
+        let fit = Fit::of_subset(self.data, &self.known, (point, outliers), loss, freedom);
+        let members = if fit.leverage < SPARSE { fit.nonzeros as f64 } else { 0.0 };
+        let standing = match (loss.rows() * self.data.row_width) as f64 {
+            _ if freedom < 2.0 + members / 4.0 && fit.nonzeros > 0 => Standing::Clear,
+            kept if freedom < kept / 10.0 => Standing::Plausible,
+            _ => Standing::Arbitrary,
+        };
+        Subset { fit, freedom, standing, cost, contested: round.contested.clone(), has_event }
     }
 }
