@@ -7,8 +7,12 @@ use std::alloc::{GlobalAlloc, Layout, System};
 
 use rustix::mm::{Advice, madvise};
 
-/// The least size that is sure to span a huge page. In a server, such a block has a mapping to itself.
-const LARGE: usize = 4 << 20;
+/// From this size on a block always has a mapping to itself, so the advice touches nothing else.
+const LARGE: usize = 32 << 20;
+/// The least size that is sure to span a huge page. Such a block may lie in a heap, which the advice would bloat.
+const MEDIUM: usize = 4 << 20;
+/// How far into a mapping of its own glibc puts a block.
+const HEADER: usize = 2 * size_of::<usize>();
 /// Where pages are larger than this, the advice is refused, which does no harm.
 const PAGE: usize = 4096;
 
@@ -18,8 +22,8 @@ struct HugePages;
 static ALLOCATOR: HugePages = HugePages;
 
 fn advised(block: *mut u8, size: usize) -> *mut u8 {
-    if size >= LARGE && !block.is_null() {
-        let lead = block.addr() % PAGE;
+    let lead = block.addr() % PAGE;
+    if (size >= LARGE || size >= MEDIUM && lead == HEADER) && !block.is_null() {
         // SAFETY: the range is the pages that hold the block, and this advice changes none of their contents.
         let _ = unsafe { madvise(block.wrapping_sub(lead).cast(), lead + size, Advice::LinuxHugepage) };
     }

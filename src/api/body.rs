@@ -19,6 +19,7 @@ use super::extract::header_text;
 use super::problem::{Problem, Result};
 use super::shares::Share;
 use crate::formats::limits::{Stoppable, while_wanted};
+use crate::formats::memory_per_entry;
 use crate::spec::{ErrorKind, InputError, Limit, Limits};
 use crate::store::blocking_sized;
 use crate::worker::Reservation;
@@ -31,8 +32,6 @@ const BRISK: Duration = Duration::from_secs(8);
 const PACE_CHECK: Duration = Duration::from_millis(250);
 /// The longest pause within an upload.
 const STALL: Duration = Duration::from_secs(30);
-/// A parser holds each number twice at most: as read, and in the solver's order.
-const BYTES_PER_ENTRY: usize = 16;
 /// A double takes at least this much of a body, unless it is compressed or has few digits.
 const USUAL_BYTES_PER_NUMBER: usize = 8;
 const FEWEST_ENTRIES: usize = 1 << 14;
@@ -69,7 +68,9 @@ impl Upload {
         let declared = body.size_hint().exact().map_or(0, |length| length.try_into().unwrap_or(usize::MAX));
         let mut upload =
             Self { bytes: Vec::new(), room: app.pool.memory.nothing(), sender: app.shares.of(owner) };
-        upload.make_room(app, declared, likely_entries(declared).saturating_mul(BYTES_PER_ENTRY)).await?;
+        upload
+            .make_room(app, declared, likely_entries(declared).saturating_mul(memory_per_entry(&[])))
+            .await?;
 
         let (mut chunks, started, mut heard) = (body.into_data_stream(), Instant::now(), Instant::now());
         loop {
@@ -140,11 +141,12 @@ impl Upload {
         app: &App,
         parser: impl Fn(&[u8], &Limits) -> Result<T, InputError> + Clone + Send + 'static,
     ) -> Result<(T, Reservation)> {
-        let most = app.config.limits.max_entries.min(self.affordable(app) / BYTES_PER_ENTRY);
+        let per_entry = memory_per_entry(&self.bytes);
+        let most = app.config.limits.max_entries.min(self.affordable(app) / per_entry);
         let mut max_entries = likely_entries(self.bytes.len()).min(most);
         loop {
             let (parser, limits) = (parser.clone(), Limits { max_entries, ..app.config.limits });
-            let allowance = max_entries * BYTES_PER_ENTRY;
+            let allowance = max_entries * per_entry;
             let parsed;
             (self, parsed) = self.work(app, allowance, move |body| parser(body, &limits)).await?;
             match parsed {

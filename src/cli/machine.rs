@@ -43,7 +43,7 @@ fn resident() -> Option<usize> {
 }
 
 /// glibc keeps freed blocks of up to 32 MiB in the arena of the thread that made them. With many threads, that
-/// came to more than the whole memory budget.
+/// came to more than the whole memory budget. Call this before any thread starts.
 #[cfg_attr(not(all(target_os = "linux", target_env = "gnu")), expect(unused_variables))]
 pub fn return_freed_memory(budget: usize) {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -56,16 +56,26 @@ pub fn return_freed_memory(budget: usize) {
         }
         const M_TRIM_THRESHOLD: c_int = -1;
         const M_MMAP_THRESHOLD: c_int = -3;
+        const M_ARENA_MAX: c_int = -8;
         // At 1 MiB, the page faults slowed the solve of a 512 x 512 image by 8%.
         const OWN_MAPPING: c_int = 4 << 20;
         mallopt(M_MMAP_THRESHOLD, OWN_MAPPING);
         mallopt(M_TRIM_THRESHOLD, 2 * OWN_MAPPING);
+        // Each arena keeps that much for good, and by default there are eight for each core.
+        mallopt(M_ARENA_MAX, c_int::try_from(cores() + 2).unwrap_or(c_int::MAX));
         // Memory that was returned must be faulted in again, which takes a small solve a third longer. So while
-        // little of the budget is resident, that happens only every 10 s.
+        // little of the budget is resident, that happens only every 10 s. Near the budget, what one request has
+        // freed must go before the next fills its reservation.
         std::thread::spawn(move || {
-            for half_seconds in 1_u64.. {
-                std::thread::sleep(std::time::Duration::from_millis(500));
-                if half_seconds % 20 == 0 || resident().is_none_or(|bytes| bytes > budget / 8) {
+            const TICK_MS: u64 = 50;
+            for tick in 1_u64.. {
+                std::thread::sleep(std::time::Duration::from_millis(TICK_MS));
+                let period_ms = match resident() {
+                    Some(bytes) if bytes <= budget / 8 => 10_000,
+                    Some(bytes) if bytes > budget / 4 * 3 => TICK_MS,
+                    _ => 500,
+                };
+                if (tick * TICK_MS).is_multiple_of(period_ms) {
                     malloc_trim(0);
                 }
             }

@@ -74,6 +74,7 @@ pub fn worker(args: WorkerArgs) -> ExitCode {
 
 fn launch(node: Result<Node, String>) -> ExitCode {
     let outcome = node.map_err(|cause| (cause, BAD_FLAGS.into())).and_then(|node| {
+        machine::return_freed_memory(node.memory.total());
         let mut builder = tokio::runtime::Builder::new_multi_thread();
         let runtime = builder.enable_all().max_blocking_threads(IO_THREADS).build();
         let runtime =
@@ -127,7 +128,6 @@ impl Node {
 
     async fn run(self) -> Result<(), String> {
         machine::allow_many_open_files();
-        machine::return_freed_memory(self.memory.total());
         let stopping = stop_on_signal().map_err(|cause| format!("cannot listen for signals: {cause}"))?;
         let bound = |address| {
             bind(address).map_err(|cause| format!("cannot listen on {address} (--listen): {cause}"))

@@ -51,11 +51,19 @@ const FOREIGN: [(&[u8], &str); 22] = [
     (b"\x1F\x8B", "compressed twice: decompress it first"),
 ];
 
+const GZIP: &[u8] = b"\x1F\x8B";
+
+/// The most memory that reading `bytes` takes for each entry that its limits allow. A reader holds a number twice,
+/// as read and in the solver's order, and a file within gzip is held inflated beside that.
+pub(crate) fn memory_per_entry(bytes: &[u8]) -> usize {
+    (2 + usize::from(bytes.starts_with(GZIP))) * size_of::<f64>()
+}
+
 /// The file within any gzip around it.
 pub(crate) fn decompress<'a>(bytes: &'a [u8], limits: &Limits) -> Result<Cow<'a, [u8]>> {
     // The inflated file may take the memory that the largest matrix could, and a header's worth more.
     const HEADER: usize = 4096;
-    if !bytes.starts_with(b"\x1F\x8B") {
+    if !bytes.starts_with(GZIP) {
         return Ok(Cow::Borrowed(bytes));
     }
     let most = limits.max_entries.saturating_mul(size_of::<f64>()).saturating_add(HEADER);

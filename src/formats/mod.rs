@@ -23,5 +23,5 @@ pub(crate) use arrays::npy::npy_header_of;
 pub use arrays::npy::{npy_header, write_npy};
 pub(crate) use choice::{Purpose, Wanted};
 pub use error::Damaged;
-pub(crate) use file::{Content, decompress, recognise};
+pub(crate) use file::{Content, decompress, memory_per_entry, recognise};
 pub use recordings::Recording;

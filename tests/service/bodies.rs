@@ -96,3 +96,13 @@ async fn a_reply_says_so_if_an_unread_body_will_close_the_connection() {
         assert!(!reply.expect(status).headers.contains_key("connection"));
     }
 }
+
+#[tokio::test]
+async fn a_file_within_gzip_needs_memory_for_its_inflated_form_too() {
+    // Its numbers alone take 16 MB while they are read.
+    let file = ampda::formats::write_npy(&[1000, 1000], &vec![1.0; 1_000_000]);
+    for (budget, status) in [("20MB", 413), ("26MB", 201)] {
+        let server = Server::start(&["--memory-budget", budget]);
+        server.post_bytes("/v1/matrices", gzip(&file)).await.expect(status);
+    }
+}

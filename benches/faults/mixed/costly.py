@@ -14,15 +14,23 @@ COLUMNS = 200
 
 
 def ods(cells: int) -> bytes:
-    """Many sheets of repeated cells, none of which is large by itself."""
-    cell = f'<table:table-cell table:number-columns-repeated="{COLUMNS}" office:value-type="string" office:string-value="a"/>'
-    row = f'<table:table-row table:number-rows-repeated="{COLUMNS}">{cell}</table:table-row>'
-    sheets = (f'<table:table table:name="s{n}">{row}</table:table>' for n in range(1 + cells // COLUMNS**2))
+    """Many sheets of repeated words, none of which is large by itself, and one of a repeated number."""
+
+    def sheet(name: object, rows: int, value: str) -> str:
+        cell = f'<table:table-cell table:number-columns-repeated="{COLUMNS}" {value}/>'
+        row = f'<table:table-row table:number-rows-repeated="{rows}">{cell}</table:table-row>'
+        return f'<table:table table:name="{name}">{row}</table:table>'
+
+    word, number = (
+        'office:value-type="string" office:string-value="a"',
+        'office:value-type="float" office:value="1.5"',
+    )
+    sheets = "".join(sheet(n, COLUMNS, word) for n in range(100)) + sheet(
+        "numbers", 1 + cells // COLUMNS, number
+    )
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr(
-            "content.xml", f"<office:document-content>{''.join(sheets)}</office:document-content>"
-        )
+        archive.writestr("content.xml", f"<office:document-content>{sheets}</office:document-content>")
     return file.getvalue()
 
 

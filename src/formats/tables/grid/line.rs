@@ -80,6 +80,14 @@ impl<'a> Source<'a> {
         self.lines().filter(is_row).map(|(line, _)| line)
     }
 
+    /// About how many lines there are, without reading them.
+    pub fn length(self) -> usize {
+        match self {
+            Self::Text(text, _) => memchr::memchr_iter(b'\n', text.as_bytes()).count() + 1,
+            Self::Sheet(sheet) => sheet.rows(),
+        }
+    }
+
     /// A sheet's cells are as far apart as tabs keep them.
     pub fn delimiter(self) -> u8 {
         if let Self::Text(_, comments) = self { comments.delimiter } else { b'\t' }

@@ -50,7 +50,7 @@ fn read_values(
     limits.check(Limit::Dimension, selection.taken().count())?;
     limits.check(Limit::Entries, as_entries(selection.fates.len() * Column::BYTES))?;
     let read = |thousands, notes: &mut Vec<String>| -> Result<Values<'_>> {
-        let mut values = Values::new(layout, selection, wanted, thousands);
+        let mut values = Values::new(layout, selection, wanted, thousands, limits);
         for_each_row(layout, wanted, notes, |line| values.read_row(line, limits))?;
         Ok(values)
     };

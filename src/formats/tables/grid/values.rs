@@ -49,10 +49,13 @@ impl<'a> Values<'a> {
         selection: &'a Selection,
         wanted: Wanted<'a>,
         thousands: Option<Mark>,
+        limits: &Limits,
     ) -> Self {
+        // Columns that grew side by side would leave holes between them, which no limit counts.
+        let rows = layout.source.length().min(limits.max_entries / selection.taken().count().max(1));
         let roles = &layout.columns.roles;
         let column = |(column, &fate): (usize, &Fate)| match fate {
-            Fate::Taken => Column::Numbers(Vec::new()),
+            Fate::Taken => Column::Numbers(Vec::with_capacity(rows)),
             _ if selection.labels == Some(column) => Column::Words(Box::default()),
             _ => Column::Unread,
         };
