@@ -87,6 +87,16 @@ fn extreme_settings_have_finite_answers() {
 }
 
 #[test]
+fn a_choice_stays_finite_where_x_does_not_fit_a_double() {
+    let Instance { a, b, .. } = Instance::new(0, (60, 10), 3, 1);
+    let rows = Array1::from_shape_fn(60, |i| if i < 3 { 1e6 } else { 1.0 });
+    let a = a * 1e-100 * rows.view().insert_axis(ndarray::Axis(1));
+    let problem = automatic(dense(&a), b * rows * 1e290);
+    let solution = run(&problem);
+    assert!(solution.x.iter().all(|x| x.is_finite()) && warns(&solution, "out_of_range"), "{solution:?}");
+}
+
+#[test]
 fn a_silent_frame_is_no_signal() {
     let a = Instance::small(0).a;
     let mut spikes = Array1::zeros(80);

@@ -137,14 +137,17 @@ impl View {
 
     /// A `point` of another view, with its intercept fitted anew without some `rows`.
     pub fn convert(&self, source: &Self, standardized: bool, point: &Point, rows: &[usize]) -> Point {
-        let (layout, its_data) = (self.problem.x_layout(), source.scalings.get(standardized));
-        let frame = |j: usize| j / layout.parts() % layout.frame_count();
-        let value =
-            |j| its_data.outward(j, point.x[j]) * (source.frame_unit(frame(j)) / self.frame_unit(frame(j)));
-        let (x, setting) =
-            ((0..self.problem.a.cols() * layout.width()).map(value).collect(), Setting::of_loss(0, rows));
-        let point = start::given(self.data(), &setting, &x);
-        Point { intercept: self.data().loss_at(&setting, &point).intercept(), ..point }
+        let (layout, from, to) = (self.problem.x_layout(), source.scalings.get(standardized), self.data());
+        let (mut converted, setting) = (to.origin(), Setting::of_loss(0, rows));
+        // By ratios, since x may not fit a double in the caller's units.
+        for j in (0..self.problem.a.cols() * layout.width()).filter(|&j| point.x[j] != 0.0) {
+            let frame = j / layout.parts() % layout.frame_count();
+            let units = from.unit / to.unit * (source.frame_unit(frame) / self.frame_unit(frame));
+            let value = point.x[j] * units * (from.design.scales[j] / to.design.scales[j]);
+            converted.x[j] = value.max(to.lower[j]).min(to.upper[j]);
+        }
+        let point = start::with_free_columns_fitted(to, &setting, converted);
+        Point { intercept: to.loss_at(&setting, &point).intercept(), ..point }
     }
 }
 

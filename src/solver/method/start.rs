@@ -19,7 +19,7 @@ pub(crate) fn null_fit(data: &Data, setting: &Setting<'_>) -> Point {
     with_free_columns_fitted(data, setting, data.origin())
 }
 
-fn with_free_columns_fitted(data: &Data, setting: &Setting<'_>, mut point: Point) -> Point {
+pub(crate) fn with_free_columns_fitted(data: &Data, setting: &Setting<'_>, mut point: Point) -> Point {
     if data.free_columns.is_empty() {
         return point;
     }
