@@ -51,6 +51,12 @@ pub(super) fn pattern(answer: &Answer<'_>, _: &mut Monitor<'_>) -> Option<Warnin
     Some(Warning::new("patterned_outliers", message))
 }
 
+/// Least squares that spends a fifth of the rows can make a gap, by giving up on a stretch of the signal.
+fn are_runs_in_a_crowd(answer: &Answer<'_>) -> bool {
+    let adjacent = answer.outliers.windows(2).filter(|pair| pair[1] == pair[0] + 1).count();
+    !answer.is_table() && answer.leverage() > 0.2 && 3 * adjacent > answer.outliers.len()
+}
+
 /// The outliers beyond the last clear gap are certain. The others matter if they are a heavy tail that shades into
 /// the ordinary errors, or hold much of what varies in b.
 pub(super) fn no_gap(answer: &Answer<'_>, _: &mut Monitor<'_>) -> Option<Warning> {
@@ -77,11 +83,12 @@ pub(super) fn no_gap(answer: &Answer<'_>, _: &mut Monitor<'_>) -> Option<Warning
     let is_tail = 2 * marginal.clone().count() > doubtful.len().max(8) && 4.0 * marginal.sum::<f64>() > noise;
     let b = answer.on_kept_rows(&answer.data.b);
     let message = format!(
-        "From {certain} to {} measurements look wrong, and the data do not settle how many: some may be sound ones \
+        "Up to {} measurements look wrong, and the data do not settle how many: some may be sound ones \
          that the model describes poorly, or the tail of the noise. Give mu or noise if you know it, or {}.",
         answer.outliers.len(),
         answer.remedy()
     );
     let is_much = !doubtful.is_empty() && 3.0 * doubtful.iter().sum::<f64>() > dot(&b, &b);
-    (is_tail || is_much && !answer.is_refitted).then(|| Warning::new("doubtful_mu", message))
+    (is_tail || if answer.is_refitted { are_runs_in_a_crowd(answer) } else { is_much })
+        .then(|| Warning::new("doubtful_mu", message))
 }

@@ -3,6 +3,7 @@
 use super::Answer;
 use crate::linalg::kernels::dot;
 use crate::solver::model::entries::sizes;
+use crate::solver::model::order::median;
 use crate::solver::monitor::Monitor;
 use crate::solver::{Termination, Warning};
 
@@ -59,6 +60,11 @@ pub(super) fn poor_fit(answer: &Answer<'_>, _: &mut Monitor<'_>) -> Option<Warni
     // Noise may be large beside entries that stand clear of it, or that many rows determine. A fit that has spent
     // much of the data and still misses by half is short of measurements.
     let leverage = answer.leverage();
+    // In a regression a few remote rows may hold most of b, so the fit is compared with the spread of the others.
+    let usual = data.offsets.as_ref().map(|_| median(data.b.iter().map(|b| b * b)) / 0.455 * b.len() as f64);
+    let left = usual
+        .filter(|&usual| usual > 0.0)
+        .map_or(left, |usual| left.max(answer.kept_squares().sum::<f64>() / usual));
     let (missed, most) = (left / (1.0 - leverage).powi(2), if leverage > 1.0 / 3.0 { 0.25 } else { 0.75 });
     let message = format!(
         "The best fit would still miss a new measurement by {:.0}% of its size, so no sparse x explains b well. Take \

@@ -69,6 +69,17 @@ pub(super) struct Subset {
 }
 
 impl Subset {
+    /// Whether it only has fewer members, and the noise stays as it was. An event may be a cheap description of
+    /// sound rows, but rows that the fit predicts are no outliers.
+    fn is_harmless_after(&self, earlier: &Self) -> bool {
+        let (Self { fit, .. }, Self { fit: before, .. }) = (self, earlier);
+        let moves = before.mu().abs_diff(fit.mu()) + before.nonzeros.saturating_sub(fit.nonzeros);
+        let spare = fit.errors.reals() as f64 * (1.0 - fit.leverage);
+        fit.nonzeros <= before.nonzeros
+            && fit.outliers.iter().all(|i| before.outliers.binary_search(i).is_ok())
+            && fit.variance <= before.variance * (1.0 + 1.5 * moves as f64 / spare)
+    }
+
     /// Whether it predicts as well as a `rival` that shrinks. A near tie goes to it as the simpler answer, unless
     /// its own entries are in doubt.
     pub fn is_level_with(&self, rival: &Fit) -> bool {
@@ -130,8 +141,12 @@ impl Search<'_> {
                     usize::from(is_small && self.known.mu.is_some())
                 };
                 let is_early = number < grace || number > 0 && variance < before / 2.0;
-                let is_progress = best.as_ref().is_none_or(|best| subset.cost <= best.cost);
-                best = if is_progress { Some(subset) } else { best };
+                let is_progress = best.as_ref().is_none_or(|best| {
+                    subset.cost <= best.cost || number <= GRACE && subset.is_harmless_after(best)
+                });
+                // The evidence for a start is that of the best subset which it has led to.
+                let cost = best.as_ref().map_or(subset.cost, |best| best.cost.min(subset.cost));
+                best = if is_progress { Some(Subset { cost, ..subset }) } else { best };
                 let is_hopeless = !is_promising && !is_early && self.known.max_nonzeros.is_none();
                 if is_hopeless || !is_progress && number >= GRACE {
                     break;
