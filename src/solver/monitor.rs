@@ -47,6 +47,8 @@ pub(crate) enum Phase {
     Tuning,
     /// A rival start or a refit. Heartbeats repeat the best point so far, so that F is never seen to rise.
     Aside,
+    /// Part of setting up a start. Its steps are neither counted nor reported.
+    Silent,
 }
 
 pub(crate) struct Monitor<'a> {
@@ -102,6 +104,9 @@ impl<'a> Monitor<'a> {
 
     /// Reports an iteration as its phase demands.
     pub fn record(&mut self, report: Report) {
+        if self.phase == Phase::Silent {
+            return;
+        }
         self.steps += 1;
         self.unreported += 1;
         let due = self.unreported >= self.steps_per_heartbeat;

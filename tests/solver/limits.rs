@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use ampda::linalg::{Dct, Matrix, Operator, Product, Select};
-use ampda::solver::{Method, ModelKind, Observer, Options, Problem, Progress, Refit, Termination, solve};
+use ampda::solver::{
+    Method, Model, ModelKind, Observer, Options, Problem, Progress, Refit, Termination, solve,
+};
 use ndarray::Array1;
 use rand::seq::index::sample;
 
@@ -121,9 +123,17 @@ fn a_cancellation_at_any_moment_is_followed_by_few_products() {
     let clean = a.dot(Array1::from_shape_fn(size, |j| f64::from(j % 100 == 0) * normal(rng)).view());
     let spikes =
         Array1::from_shape_fn(a.rows(), |i| clean[i] + normal(rng) * if i % 50 == 0 { 5.0 } else { 0.01 });
+    let decaying =
+        a.dot(Array1::from_shape_fn(size, |j| 10.0 * normal(rng) / (j + 1) as f64).view()) + &spikes - &clean;
     let given = |problem: &mut Problem| (problem.model.lambda, problem.model.mu) = (Some(5.0), Some(14));
     type Change<'a> = &'a dyn Fn(&mut Problem, &mut Options);
-    let kinds: [(&str, Change<'_>); 4] = [
+    let kinds: [(&str, Change<'_>); 7] = [
+        ("automatic", &|problem, _| problem.model = Model::automatic()),
+        ("compressible", &|problem, _| (problem.model, problem.b) = (Model::automatic(), decaying.clone())),
+        ("weights and an intercept", &|problem, _| {
+            problem.weights = Some(Array1::from_shape_fn(size / 2, |i| (1 + i % 3) as f64));
+            problem.model.intercept = true;
+        }),
         ("standardized", &|problem, _| {
             given(problem);
             problem.model.standardize = true;

@@ -47,9 +47,10 @@ pub(super) struct Verdict {
 impl Verdict {
     /// `None` where nothing can be judged: the rows are too few, or no column correlates with b.
     pub fn reach(view: &View, policy: Refit, monitor: &mut Monitor<'_>) -> Option<Self> {
+        monitor.may_go_on().then_some(())?;
         let (data, model, trials) = (view.data(), &view.problem.model, &mut Trials::new(view, monitor));
         let may_validate = data.measurements() >= VALIDATE_FROM.min(data.entries() + 3);
-        let mut path = may_validate.then(|| Path::to_noise(data, trials))??;
+        let mut path = (may_validate && !trials.is_interrupted()).then(|| Path::to_noise(data, trials))??;
         let cloud = Cloud::of(data, trials.monitor);
         let mut field = hear(&PROPOSALS, (view, &cloud), &mut path, trials);
         let is_settled = field.is_settled(&path.best.fit, trials);

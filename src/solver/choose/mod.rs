@@ -51,7 +51,9 @@ pub(crate) fn choose(data: Data, problem: &Problem, monitor: &mut Monitor<'_>) -
         _ => Refit::Auto,
     };
     let needs_k = model.kind == ModelKind::L1Sk && model.k.is_none();
-    if model.lambda.is_some() && model.mu.is_some() && !needs_k && policy != Refit::Auto {
+    if model.lambda.is_some() && model.mu.is_some() && !needs_k && policy != Refit::Auto
+        || !monitor.may_go_on()
+    {
         let choice = Choice::as_given(problem, &data, policy);
         return (data, choice);
     }
@@ -62,6 +64,10 @@ pub(crate) fn choose(data: Data, problem: &Problem, monitor: &mut Monitor<'_>) -
     // A given lambda leaves only the outliers and the refit to the verdict.
     let verdict = verdict(&given, if model.lambda.is_some() { Refit::Auto } else { policy }, monitor);
     let choice = Choice::as_given(problem, given.scalings.get(given.scalings.nearest(false)), policy);
+    if verdict.is_none() && !monitor.may_go_on() {
+        let standardized = given.scalings.nearest(false);
+        return (given.scalings.take(standardized), choice);
+    }
     let mut settlement = Settlement { view: &given, policy, trials: Trials::new(&given, monitor), choice };
     let standardized = match verdict {
         Some(verdict) => settlement.follow(verdict),
@@ -76,6 +82,9 @@ fn verdict(given: &View, policy: Refit, monitor: &mut Monitor<'_>) -> Option<Ver
     let mut even = given.tempered(monitor);
     let mut verdict = Verdict::reach(even.as_ref().unwrap_or(given), policy, monitor)?;
     for _ in 0..EVENINGS {
+        if !monitor.may_go_on() {
+            break;
+        }
         let view = even.as_ref().unwrap_or(given);
         let Some(evener) = view.with_even_frames(verdict.standardized, verdict.fit(), monitor) else { break };
         (verdict, even) = (Verdict::reach(&evener, policy, monitor)?, Some(evener));

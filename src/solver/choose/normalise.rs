@@ -101,6 +101,7 @@ impl View {
 
     /// With the rows that dwarf the others made lighter, whether their weights or their own units made them so.
     pub fn tempered(&self, monitor: &mut Monitor<'_>) -> Option<Self> {
+        monitor.may_go_on().then_some(())?;
         let squares = row_squares(self.data());
         let most = HEAVIEST * median(squares.iter().copied().filter(|&square| square > 0.0));
         self.reweighted(&squares.iter().map(|square| (most / square).min(1.0)).collect::<Vec<_>>(), monitor)
@@ -131,12 +132,19 @@ impl View {
 
     /// Least squares on the subset that `fit` has found in another view of the same rows.
     pub fn adopt(&self, source: &Self, standardized: bool, fit: &Fit, monitor: &mut Monitor<'_>) -> Fit {
-        let point = self.convert(source, standardized, &fit.point, &fit.outliers);
+        let point = self.convert(source, standardized, &fit.point, &fit.outliers, monitor);
         Fit::least_squares(self.data(), &self.known(), (&point, &fit.outliers), 0.0, monitor)
     }
 
     /// A `point` of another view, with its intercept fitted anew without some `rows`.
-    pub fn convert(&self, source: &Self, standardized: bool, point: &Point, rows: &[usize]) -> Point {
+    pub fn convert(
+        &self,
+        source: &Self,
+        standardized: bool,
+        point: &Point,
+        rows: &[usize],
+        monitor: &mut Monitor<'_>,
+    ) -> Point {
         let (layout, from, to) = (self.problem.x_layout(), source.scalings.get(standardized), self.data());
         let (mut converted, setting) = (to.origin(), Setting::of_loss(0, rows));
         // By ratios, since x may not fit a double in the caller's units.
@@ -146,7 +154,7 @@ impl View {
             let value = point.x[j] * units * (from.design.scales[j] / to.design.scales[j]);
             converted.x[j] = value.max(to.lower[j]).min(to.upper[j]);
         }
-        let point = start::with_free_columns_fitted(to, &setting, converted);
+        let point = start::with_free_columns_fitted(to, &setting, converted, monitor);
         Point { intercept: to.loss_at(&setting, &point).intercept(), ..point }
     }
 }

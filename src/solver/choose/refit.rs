@@ -91,6 +91,9 @@ pub(super) fn least_squares(
     effort: Effort,
     monitor: &mut Monitor<'_>,
 ) -> (Point, bool) {
+    if !monitor.may_go_on() {
+        return (point.clone(), false);
+    }
     let mut set = WorkingSet::new(data, &Setting { denominator: Denominator::One, ..*setting }, point);
     let (mut x, size, mut exit) = (point.x.clone(), weighted_norm(data, &point.x), Exit::Accurate);
     if size > 0.0 {

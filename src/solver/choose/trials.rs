@@ -70,7 +70,7 @@ impl<'a, 'm> Trials<'a, 'm> {
         let mu = (data.measurements() - 1) / 2
             * usize::from(data.offsets.is_some() || !data.free_columns.is_empty());
         let setting = Setting::of_loss(known.mu.unwrap_or(mu), &[]);
-        let loss = data.loss_at(&setting, &start::null_fit(data, &setting));
+        let loss = data.loss_at(&setting, &start::null_fit(data, &setting, monitor));
         let null = Errors::new(squares(loss.residual(), data.row_width), data.row_width);
         Self { known, monitor, candidates: Vec::new(), parts, peaks: Vec::new(), null }
     }

@@ -76,7 +76,8 @@ impl<'a> Answer<'a> {
         let is_cut_short =
             matches!(self.outcome.termination, Termination::Cancelled | Termination::TimeLimit);
         for group in CHECKS.iter().filter(|_| !is_cut_short && !self.kept.is_empty()) {
-            warnings.extend(group.iter().find_map(|check| check(self, monitor)));
+            warnings
+                .extend(group.iter().find_map(|check| monitor.may_go_on().then(|| check(self, monitor))?));
         }
         warnings
     }

@@ -44,7 +44,7 @@ pub(crate) fn best_outcome(
         (Some(interruption), Some(best), _) => {
             return accelerated::conclude(data, setting, best, interruption, bound);
         }
-        (None, _, Lead::NoSignal) => return start::no_signal(data, setting),
+        (None, _, Lead::NoSignal) => return start::no_signal(data, setting, monitor),
         _ => {}
     }
     let goal =
@@ -109,9 +109,10 @@ impl Search<'_, '_> {
     /// The descent from the caller's start, or from (6.3) if there is none or it is no better than x = 0.
     fn first(&mut self) -> Outcome {
         let Self { data, setting, options, .. } = *self;
-        if let Some(warm) = options.x0.as_ref().map(|x0| start::given(data, setting, x0)) {
+        if let Some(warm) = options.x0.as_ref().map(|x0| start::given(data, setting, x0, self.monitor)) {
             let terms = start::Terms::at(data, setting, &warm);
-            let (least_lambda, objective) = (terms.least_lambda(data, setting), terms.objective(setting));
+            let (least_lambda, objective) =
+                (terms.least_lambda(data, setting, self.monitor), terms.objective(setting));
             if least_lambda < setting.lambda || (options.method == Method::Paper && objective.is_finite()) {
                 let mut outcome = self.descend(warm.clone(), 2.0 * least_lambda);
                 if outcome.objective > objective {
@@ -127,16 +128,16 @@ impl Search<'_, '_> {
         if is_lasso && options.method == Method::Accelerated && !is_zero(&data.b) {
             // It is convex, so no start is worth a pass over A.
             let outcome = self.descend(data.origin(), 0.0);
-            let is_silent = is_zero(&outcome.point.x) && start::cold(data, setting).is_none();
-            return if is_silent { start::no_signal(data, setting) } else { outcome };
+            let is_silent = is_zero(&outcome.point.x) && start::cold(data, setting, self.monitor).is_none();
+            return if is_silent { start::no_signal(data, setting, self.monitor) } else { outcome };
         }
-        match start::cold(data, setting) {
+        match start::cold(data, setting, self.monitor) {
             Some(cold) if options.method == Method::Paper => self.descend(cold, 0.0),
             Some(cold) => {
                 let (start, least_lambda) = huber_start(data, setting, (cold, 0.0), self.monitor);
                 self.descend(start, least_lambda)
             }
-            None => start::no_signal(data, setting),
+            None => start::no_signal(data, setting, self.monitor),
         }
     }
 
@@ -164,7 +165,7 @@ impl Search<'_, '_> {
     }
 
     fn rough_fit(&mut self, setting: &Setting<'_>) -> Option<Point> {
-        let start = (start::cold(self.data, setting)?, 0.0);
+        let start = (start::cold(self.data, setting, self.monitor)?, 0.0);
         Some(accelerated::descend(self.data, setting, start, ROUGH, self.monitor).point)
     }
 

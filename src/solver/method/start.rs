@@ -7,7 +7,7 @@ use crate::solver::Termination;
 use crate::solver::model::data::{Data, Outcome, Point, Setting};
 use crate::solver::model::entries::{is_zero, size, span};
 use crate::solver::model::ratio::{Denominator, entry_gain};
-use crate::solver::monitor::Monitor;
+use crate::solver::monitor::{Monitor, Phase};
 
 /// A correlation this small, relative to the two norms, is rounding.
 const NEGLIGIBLE: f64 = 1e-14;
@@ -15,12 +15,17 @@ const NEGLIGIBLE: f64 = 1e-14;
 const FREE_STEPS: usize = 200;
 
 /// The origin, with the free columns fitted: the best point that the ratio takes for 0.
-pub(crate) fn null_fit(data: &Data, setting: &Setting<'_>) -> Point {
-    with_free_columns_fitted(data, setting, data.origin())
+pub(crate) fn null_fit(data: &Data, setting: &Setting<'_>, monitor: &mut Monitor<'_>) -> Point {
+    with_free_columns_fitted(data, setting, data.origin(), monitor)
 }
 
-pub(crate) fn with_free_columns_fitted(data: &Data, setting: &Setting<'_>, mut point: Point) -> Point {
-    if data.free_columns.is_empty() {
+pub(crate) fn with_free_columns_fitted(
+    data: &Data,
+    setting: &Setting<'_>,
+    mut point: Point,
+    monitor: &mut Monitor<'_>,
+) -> Point {
+    if data.free_columns.is_empty() || !monitor.may_go_on() {
         return point;
     }
     let mut set =
@@ -31,17 +36,19 @@ pub(crate) fn with_free_columns_fitted(data: &Data, setting: &Setting<'_>, mut p
     set.correlate();
     set.assess();
     let accuracy = Accuracy::new(NEGLIGIBLE * norm(set.loss.kept()), f64::INFINITY);
-    let (mut inner, mut unobserved) = (Inner::new(FREE_STEPS), ());
-    let mut monitor = Monitor::new(&mut unobserved, None);
-    while inner.solve(&mut set, accuracy, &mut monitor) == Exit::Unfinished {}
+    let mut inner = Inner::new(FREE_STEPS);
+    monitor.during(
+        Phase::Silent,
+        |monitor| while inner.solve(&mut set, accuracy, monitor) == Exit::Unfinished {},
+    );
     set.store(&mut point.x);
     Point { intercept: set.loss.intercept(), ..point }
 }
 
 /// The start (6.2)-(6.3), among the entries that the box lets move, so that it meets (4.12).
 /// A box without 0 starts from its corner nearest to 0. `None` where nothing improves on x = 0.
-pub(crate) fn cold(data: &Data, setting: &Setting<'_>) -> Option<Point> {
-    let (design, mut point) = (&data.design, null_fit(data, setting));
+pub(crate) fn cold(data: &Data, setting: &Setting<'_>, monitor: &mut Monitor<'_>) -> Option<Point> {
+    let (design, mut point) = (&data.design, null_fit(data, setting, monitor));
     if data.nonzeros(&point.x) > 0 {
         return Some(point);
     }
@@ -82,7 +89,12 @@ pub(crate) fn cold(data: &Data, setting: &Setting<'_>) -> Option<Point> {
 }
 
 /// The caller's start, moved into the box.
-pub(crate) fn given(data: &Data, setting: &Setting<'_>, x0: &ndarray::Array1<f64>) -> Point {
+pub(crate) fn given(
+    data: &Data,
+    setting: &Setting<'_>,
+    x0: &ndarray::Array1<f64>,
+    monitor: &mut Monitor<'_>,
+) -> Point {
     let (mut point, mut x0) = (data.origin(), x0.to_vec());
     if x0.len() < data.given_entries() * data.entry_width {
         x0 = with_zero_imag(&x0);
@@ -90,7 +102,11 @@ pub(crate) fn given(data: &Data, setting: &Setting<'_>, x0: &ndarray::Array1<f64
     for (j, (x, given)) in point.x.iter_mut().zip(x0).enumerate() {
         *x = data.inward(j, given).max(data.lower[j]).min(data.upper[j]);
     }
-    if data.intercept_columns.is_some() { with_free_columns_fitted(data, setting, point) } else { point }
+    if data.intercept_columns.is_some() {
+        with_free_columns_fitted(data, setting, point, monitor)
+    } else {
+        point
+    }
 }
 
 /// The two terms of F at a point.
@@ -112,21 +128,21 @@ impl Terms {
 
     /// The least lambda at which the point meets (4.12), so that a descent from it stays away from x = 0.
     /// It is infinite where the point fits no better than 0 does.
-    pub fn least_lambda(&self, data: &Data, setting: &Setting<'_>) -> f64 {
+    pub fn least_lambda(&self, data: &Data, setting: &Setting<'_>, monitor: &mut Monitor<'_>) -> f64 {
         if !(self.ratio + self.squares).is_finite() {
             return f64::INFINITY;
         }
         if setting.denominator == Denominator::One || data.nonzeros(&data.origin().x) > 0 {
             return 0.0;
         }
-        let gained = data.loss_at(setting, &null_fit(data, setting)).squares() - self.squares;
+        let gained = data.loss_at(setting, &null_fit(data, setting, monitor)).squares() - self.squares;
         if gained > 0.0 { 2.0 * (self.ratio - 1.0).max(0.0) / gained } else { f64::INFINITY }
     }
 }
 
 /// The outcome x = 0, but for the free columns.
-pub(crate) fn no_signal(data: &Data, setting: &Setting<'_>) -> Outcome {
-    let origin = null_fit(data, setting);
+pub(crate) fn no_signal(data: &Data, setting: &Setting<'_>, monitor: &mut Monitor<'_>) -> Outcome {
+    let origin = null_fit(data, setting, monitor);
     let loss = data.loss_at(setting, &origin);
     Outcome {
         point: Point { intercept: loss.intercept(), ..origin },

@@ -161,6 +161,12 @@ impl Proposer<'_, '_> {
             if proposals.len() > 1 { Cloud::of(rest.data(), trials.monitor) } else { Cloud::default() };
         let trials = &mut Trials::new(&rest, trials.monitor);
         let field = hear(proposals, (&rest, &cloud), &mut Path::to_noise(rest.data(), trials)?, trials);
-        Some(self.view.convert(&rest, rest.scalings.suits_standardized(), &field.best()?.fit.point, rows))
+        Some(self.view.convert(
+            &rest,
+            rest.scalings.suits_standardized(),
+            &field.best()?.fit.point,
+            rows,
+            trials.monitor,
+        ))
     }
 }

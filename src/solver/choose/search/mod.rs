@@ -113,6 +113,9 @@ impl Search<'_> {
             if is_fitted {
                 point = least_squares(data, &setting, &point, ENOUGH, monitor).0;
             }
+            if !monitor.may_go_on() {
+                break;
+            }
             let (loss, before) = (data.loss_at(&setting, &point), variance);
             point.intercept = loss.intercept();
             if is_fitted {

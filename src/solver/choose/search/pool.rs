@@ -129,6 +129,7 @@ impl<T: Scalar> Gram<T> {
         // A transform spreads its columns evenly, and measuring that would cost a product for each.
         let mut energies = vec![f64::from(!design.has_cheap_columns()); data.measurements()];
         for &j in columns.iter().filter(|_| design.has_cheap_columns() && room > 0) {
+            monitor.may_go_on().then_some(())?;
             design.combine(&[j * width], &[design.norms[j * width].recip()], &mut column);
             let values = column.chunks_exact(row_width).map(T::read);
             energies.iter_mut().zip(values).for_each(|(energy, value)| *energy += value.square());

@@ -243,6 +243,9 @@ impl<'a> Round<'a> {
         let (head, tail) = columns.split_at(if shifted && columns.len() > BLOCK { length / 2 } else { 0 });
         let start = self.x.clone();
         for block in head.chunks(length).chain(tail.chunks(length)) {
+            if !monitor.may_go_on() {
+                return;
+            }
             self.search_block::<T>(&[&free, block].concat(), &start, monitor);
         }
     }

@@ -32,7 +32,7 @@ pub(crate) fn huber_start(
     }
     let point =
         monitor.during(Phase::Tuning, |monitor| huber_continuation(data, setting, start.0.clone(), monitor));
-    let least_lambda = start::Terms::at(data, setting, &point).least_lambda(data, setting);
+    let least_lambda = start::Terms::at(data, setting, &point).least_lambda(data, setting, monitor);
     if least_lambda < setting.lambda { (point, start.1.max(2.0 * least_lambda)) } else { start }
 }
 
