@@ -28,6 +28,10 @@ pub struct FileQuery {
     /// Columns to leave out, with commas between them. `#3` is the third, whatever the headers are.
     #[param(value_type = Option<String>)]
     drop: Vec<String>,
+    /// Columns to encode as 0/1 columns called `column=level`, listed as `drop` is. `auto` stands for the columns
+    /// of words that have few levels. Default `none`.
+    #[param(value_type = Option<String>)]
+    categories: Vec<String>,
     /// The column that labels the rows. Default: the first of words or ids.
     row_names: Option<String>,
     /// `skip` accepts missing values, for a job with `"missing": "skip"`.
@@ -49,7 +53,8 @@ impl<S: Send + Sync> FromRequestParts<S> for FileQuery {
 }
 
 impl FileQuery {
-    const KEYS: [&str; 7] = ["name", "response", "drop", "row_names", "missing", "header", "rows"];
+    const KEYS: [&str; 8] =
+        ["name", "response", "drop", "categories", "row_names", "missing", "header", "rows"];
 
     fn new(params: &Params) -> Result<Self> {
         let text = |name| params.text(name).map(String::from);
@@ -58,6 +63,7 @@ impl FileQuery {
             name: text("name"),
             response: text("response"),
             drop: params.all("drop").map(String::from).collect(),
+            categories: params.all("categories").map(String::from).collect(),
             row_names: text("row_names"),
             missing: params.read("missing", "skip or refuse", is_skip)?.unwrap_or(false),
             header: params.text("header").map(|_| params.flag("header")).transpose()?,
@@ -72,6 +78,7 @@ impl FileQuery {
             usual_name: Some(usual_name),
             response: self.response.as_deref(),
             drop: &self.drop,
+            categories: &self.categories,
             row_names: self.row_names.as_deref(),
             keep_missing: self.missing,
             header: self.header,

@@ -17,6 +17,7 @@ mod problem;
 mod reply;
 mod resolve;
 mod results;
+mod rows;
 mod server;
 mod session;
 mod shares;
@@ -117,6 +118,7 @@ fn api() -> OpenApiRouter<Arc<App>> {
         .routes(routes!(jobs::submit_job, jobs::list_jobs))
         .routes(routes!(jobs::get_job, jobs::delete_job))
         .routes(routes!(results::get_result))
+        .routes(routes!(rows::mark_rows))
         .routes(routes!(timeline::follow_job))
         .routes(routes!(jobs::cancel_job))
         .routes(routes!(jobs::submit_example))

@@ -161,7 +161,7 @@ fn no_result(detail: impl Into<String>) -> Problem {
     Problem::new(StatusCode::CONFLICT, "no-result", detail)
 }
 
-fn why_none(job: &Job) -> Problem {
+pub(super) fn why_none(job: &Job) -> Problem {
     no_result(match job.status {
         Status::Failed => format!("the job failed: {}", job.error.as_deref().unwrap_or_default()),
         Status::Cancelled => "the job was cancelled before it had an iterate".to_owned(),

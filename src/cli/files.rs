@@ -82,6 +82,16 @@ impl Output {
         }
     }
 
+    /// For the user's own table, which is written as CSV.
+    pub fn parse_table(argument: &str) -> Result<Self, String> {
+        let is_text =
+            |end: &std::ffi::OsStr| end.eq_ignore_ascii_case("csv") || end.eq_ignore_ascii_case("txt");
+        match Path::new(argument).extension().is_some_and(is_text) {
+            true => Self::parse_signal(argument),
+            false => Err("a table is saved as CSV, so the name must end in .csv or .txt".into()),
+        }
+    }
+
     /// Also takes the name of a recording.
     pub fn parse_signal(argument: &str) -> Result<Self, String> {
         let path = PathBuf::from(argument);

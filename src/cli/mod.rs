@@ -9,6 +9,7 @@ mod jobs;
 mod limits;
 mod machine;
 mod migrate;
+mod predict;
 mod serve;
 mod solve;
 mod terminal;
@@ -33,6 +34,10 @@ enum Command {
     Worker(Box<serve::WorkerArgs>),
     /// Copy a data folder to PostgreSQL and a shared blob store
     Migrate(migrate::Args),
+    /// Explain one column of a table by the others, and find its wrong rows
+    Fit(Box<solve::FitArgs>),
+    /// Add a saved fit's predictions to a table
+    Predict(Box<predict::Args>),
     /// Solve one problem from files, here or on a server
     Solve(Box<solve::Args>),
     /// List, show, watch and cancel the jobs on a server
@@ -50,6 +55,8 @@ pub fn run() -> ExitCode {
         Command::Serve(args) => serve::serve(*args),
         Command::Worker(args) => serve::worker(*args),
         Command::Migrate(args) => migrate::run(args),
+        Command::Fit(args) => solve::run((*args).into()),
+        Command::Predict(args) => predict::run(*args),
         Command::Solve(args) => solve::run(*args),
         Command::Jobs(args) => jobs::run(*args),
         Command::Generate(args) => generate::run(args),

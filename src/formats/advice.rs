@@ -6,6 +6,7 @@ pub(crate) struct Advice {
     pub drop: &'static str,
     pub skip: &'static str,
     pub header: &'static str,
+    pub encode: &'static str,
 }
 
 impl Advice {
@@ -15,6 +16,7 @@ impl Advice {
         drop: "leave it out with ?drop=",
         skip: "leave such rows out with ?missing=skip",
         header: "say so with ?header=true or false",
+        encode: "name it as a category with ?categories=",
     };
 
     pub const FLAGS: Self = Self {
@@ -22,7 +24,12 @@ impl Advice {
         drop: "leave it out with --drop",
         skip: "leave such rows out with --missing skip",
         header: "say so with --header true or false",
+        encode: "name it as a category with --categories",
     };
+
+    /// A saved fit has settled the columns.
+    pub const FOR_PREDICTING: Self =
+        Self { drop: "fit again without it", encode: "fit again with it as a category", ..Self::FLAGS };
 }
 
 impl Default for &Advice {

@@ -1,7 +1,7 @@
 //! Which array to take from a file that holds several.
 
 use super::advice::Advice;
-use super::details::Details;
+use super::details::{Details, to_name};
 use super::error::{InputError, Result, quoted};
 
 /// Listing a compressed array costs an inflater, which a few bytes of file must not buy without end.
@@ -25,6 +25,10 @@ pub(crate) struct Wanted<'a> {
     pub response: Option<&'a str>,
     /// Columns to leave out. Each item is one column, or several with commas between them.
     pub drop: &'a [String],
+    /// Columns to encode, listed as `drop` is. `auto` stands for those of words that have few levels.
+    pub categories: &'a [String],
+    /// The columns of a saved fit, which are then the only ones taken.
+    pub predictors: &'a [Predictor<'a>],
     /// The column that labels the rows.
     pub row_names: Option<&'a str>,
     /// Whether a first line of numbers names the columns.
@@ -42,6 +46,20 @@ pub(crate) enum Purpose {
     Matrix,
     Vector,
     Preview,
+    /// Every cell of a table, as the user has it.
+    Copy,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Predictor<'a> {
+    pub name: &'a str,
+    pub is_category: bool,
+}
+
+impl Predictor<'_> {
+    pub(super) fn is_named(&self, header: &str) -> bool {
+        to_name(header).eq_ignore_ascii_case(self.name)
+    }
 }
 
 /// An array or a sheet, known by its header alone.
@@ -64,8 +82,23 @@ impl<'a> Wanted<'a> {
         Self { name: self.name.and_then(column), ..self }
     }
 
+    pub(crate) fn finds_categories(self) -> bool {
+        self.categories.iter().any(|item| item.split(',').any(|name| name == "auto"))
+    }
+
+    /// The items of `categories`, without the words that name no column.
+    pub(super) fn named_categories(self) -> impl Iterator<Item = String> + 'a {
+        let columns = |item: &String| {
+            item.split(',').filter(|name| !matches!(*name, "auto" | "none")).collect::<Vec<_>>().join(",")
+        };
+        self.categories.iter().map(columns).filter(|item| !item.is_empty())
+    }
+
     pub(crate) fn picks_columns(self) -> bool {
-        self.response.is_some() || self.row_names.is_some() || !self.drop.is_empty()
+        self.response.is_some()
+            || self.row_names.is_some()
+            || !self.drop.is_empty()
+            || self.named_categories().next().is_some()
     }
 
     /// The index of the entry to read, which `details` is told of.
@@ -117,7 +150,7 @@ fn list(entries: &[Entry]) -> String {
 }
 
 /// The first few items, and how many follow.
-pub(super) fn abridge(items: impl ExactSizeIterator<Item = String>) -> String {
+pub(crate) fn abridge(items: impl ExactSizeIterator<Item = String>) -> String {
     const SHOWN: usize = 12;
     let more = items.len().saturating_sub(SHOWN);
     let shown = items.take(SHOWN).collect::<Vec<_>>().join(", ");

@@ -24,6 +24,19 @@ pub(crate) struct Details {
     pub column_names: Option<Vec<String>>,
     pub row_names: Option<Vec<String>>,
     pub recording: Option<Recording>,
+    /// Those that were encoded, in the order of their columns.
+    pub categories: Vec<Category>,
+    /// Whether a column of words was skipped without a look at its levels.
+    pub skipped_words: bool,
+}
+
+/// A column of words, which the matrix has as a column of 0s and 1s for each level but the first.
+#[derive(Debug, Clone)]
+pub(crate) struct Category {
+    pub name: String,
+    pub levels: Vec<String>,
+    /// Where its columns start in the matrix.
+    pub start: usize,
 }
 
 impl Details {
@@ -43,13 +56,15 @@ pub(crate) struct ColumnPreview {
     pub kind: ColumnKind,
     /// Whether it is kept as numbers although it rises as a row number or a time does.
     pub looks_like_index: bool,
+    /// Whether `categories=auto` encodes it.
+    pub is_category: bool,
     /// How many of its cells lack a number.
     pub missing: usize,
     /// Its first cells.
     pub sample: Vec<String>,
 }
 
-/// Only `numbers` go into a matrix.
+/// Only `numbers` go into a matrix, unless categories are asked for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum ColumnKind {

@@ -77,6 +77,11 @@ impl Array {
         let Self::Dense(dense) = &self else {
             return Err(InputError::unusable("columns can be picked only from a table or a dense array"));
         };
+        if wanted.named_categories().next().is_some() {
+            return Err(InputError::unusable(
+                "only the columns of a table can be categories, and this is an array",
+            ));
+        }
         let (rows, roles) = (self.rows(), vec![Role::Numbers; self.cols()]);
         let columns = Columns { roles, names: None, labels: Vec::new(), is_one_row: rows == 1 };
         let selection = columns.select(wanted, &mut details.notes)?;
@@ -116,6 +121,7 @@ impl Array {
             name: None,
             kind: ColumnKind::Numbers,
             looks_like_index: false,
+            is_category: false,
             missing: column.iter().filter(|value| !value.is_finite()).count(),
             sample: column.iter().take(Outline::SAMPLE).map(|value| format!("{value:?}")).collect(),
         };

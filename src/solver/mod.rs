@@ -7,6 +7,7 @@
 mod choose;
 mod diagnose;
 mod instance;
+mod intervals;
 mod method;
 mod model;
 mod monitor;
@@ -17,6 +18,7 @@ mod solution;
 mod validate;
 
 pub use instance::paper_instance;
+pub use intervals::{Intervals, NoIntervals, intervals};
 pub use method::fractional;
 pub use problem::{Bound, InvalidProblem, Method, Model, ModelKind, Options, Problem, Refit};
 pub use solution::{Candidate, Observer, Parameters, Progress, Solution, Termination, Warning};

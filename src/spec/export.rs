@@ -2,6 +2,7 @@
 
 use super::{JobResult, Vector};
 use crate::formats::error::{InputError, Result};
+use crate::formats::tables::text_cell;
 
 /// The name under which the intercept is listed among the coefficients.
 pub(crate) const INTERCEPT: &str = "(intercept)";
@@ -21,7 +22,7 @@ impl JobResult {
         for (name, value) in
             self.intercept_entry().map(|intercept| (INTERCEPT, intercept.0)).into_iter().chain(named)
         {
-            csv += &format!("\n{}", text_cell(name));
+            csv += &format!("\n{}", text_cell(name, ','));
             csv.extend(value.made_complex(layout.complex).values.iter().map(|value| format!(",{value:?}")));
         }
         csv + "\n"
@@ -54,16 +55,5 @@ impl JobResult {
         }
         let offset = self.intercept.unwrap_or(0.0);
         recording.encode(shape, &signal.iter().map(|sample| sample + offset).collect::<Vec<_>>())
-    }
-}
-
-/// A spreadsheet runs a cell that starts as a formula does, even between quotes. An apostrophe keeps it text.
-fn text_cell(text: &str) -> String {
-    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
-    let guard = if is_formula && !text.parse().is_ok_and(f64::is_finite) { "'" } else { "" };
-    // Other locales split a line at semicolons or tabs.
-    match text.contains([',', ';', '"', '\t', '\n', '\r']) {
-        true => format!("\"{guard}{}\"", text.replace('"', "\"\"")),
-        false => format!("{guard}{text}"),
     }
 }

@@ -17,7 +17,9 @@ mod basis;
 mod complex;
 #[cfg(feature = "service")]
 mod export;
+mod fit;
 mod forms;
+mod intervals;
 mod json;
 mod matrix;
 mod missing;
@@ -27,20 +29,26 @@ mod preview;
 mod request;
 mod result;
 mod result_json;
+mod rows;
 pub(crate) mod schema;
 pub(crate) mod settings;
 mod shape;
+mod skipped;
 mod stored;
+mod table;
 mod upload;
 mod vector;
 mod write;
 
+pub use fit::{Fit, Predictions};
+pub use intervals::ResultIntervals;
 pub use matrix::{BlobRef, MatrixSpec, Prepared, Source};
 pub use names::{Coefficients, MatrixNames};
 pub use request::{Request, parse_batch, parse_job};
 pub use result::{JobResult, Layouts, ModelUsed, ProgressReport, ResultWarning, Timings, TuningCandidate};
 pub use settings::{ModelType, Settings};
 pub use shape::Shape;
+pub use table::{Regression, TableJob, parse_table};
 pub use upload::{Upload, VectorUpload, parse_complex_vector, parse_upload, parse_vector};
 pub use vector::Vector;
 #[cfg(feature = "service")]
@@ -48,7 +56,7 @@ pub(crate) use vector::VectorView;
 #[cfg(feature = "service")]
 pub(crate) use {
     export::INTERCEPT, missing::Missing, preview::TablePreview, request::TRANSPOSE_FILE,
-    request::parse_job_with,
+    request::parse_job_with, rows::marked_table,
 };
 
 pub use crate::formats::Recording;

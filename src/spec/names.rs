@@ -29,6 +29,8 @@ pub(crate) struct TableSettings {
     pub missing: Option<Missing>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recording: Option<Recording>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub notes: Option<Vec<String>>,
 }
 
 /// What a matrix keeps of its file besides the numbers.
@@ -48,6 +50,7 @@ impl TableSettings {
             row_names: request.read("row_names", read_names)?,
             missing: request.read("missing", |missing| missing.choice(&Missing::NAMES))?,
             recording: request.read("recording", read_recording)?,
+            notes: request.read("notes", read_names)?,
         })
     }
 
@@ -153,7 +156,7 @@ pub struct Coefficients(pub Vec<(String, Vector)>);
 impl JobResult {
     /// Adds what the request's names and gaps say about the answer to `problem`.
     pub fn annotated(mut self, settings: &Settings, problem: &Problem) -> Self {
-        let TableSettings { column_names, row_names, recording, .. } = &settings.table;
+        let TableSettings { column_names, row_names, recording, notes, .. } = &settings.table;
         let coefficients = |names: &Vec<String>| {
             self.support.iter().map(|&j| (names[j].clone(), self.x_view().entry(j).0.to_owned())).collect()
         };
@@ -162,6 +165,7 @@ impl JobResult {
             row_names.as_ref().map(|names| self.outliers.iter().map(|&i| names[i].clone()).collect());
         self.skipped = settings.table.skipped_rows(problem);
         self.recording = *recording;
+        self.notes.clone_from(notes);
         self.warnings.extend(column_equal_to_b(problem).map(|column| {
             let name = column_names.as_ref().map(|names| format!(", {}", quoted(&names[column])));
             let message = format!(

@@ -23,7 +23,7 @@ pub(crate) struct TablePreview {
     rows: usize,
     /// Those that hold no numbers included.
     cols: usize,
-    /// The first thousand.
+    /// The first thousand. A sparse or complex array has none to choose from.
     columns: Vec<ColumnPreview>,
     /// For a recording: `[length]`, or `[height, width]`.
     #[serde(skip_serializing_if = "Option::is_none")]

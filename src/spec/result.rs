@@ -6,7 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
 use super::schema::{EntryValue, Values};
-use super::{Coefficients, ModelType, Prepared, Recording};
+use super::{Coefficients, ModelType, Prepared, Recording, ResultIntervals};
 use crate::linalg::{Expanded, Layout, Operator};
 use crate::solver::{Candidate, Parameters, Progress, Solution, Warning};
 
@@ -69,10 +69,14 @@ pub struct JobResult {
     /// With `column_names`: the nonzeros of x, by name.
     #[schema(value_type = Option<std::collections::BTreeMap<String, EntryValue>>)]
     pub coefficients: Option<Coefficients>,
+    /// With `"intervals": true`. It is null where none would be honest, and the warning `no_intervals` says why.
+    pub intervals: Option<ResultIntervals>,
     /// With `row_names`: the name of each of `outliers`.
     pub outlier_names: Option<Vec<String>>,
     /// With `"missing": "skip"`: the rows that were left out. Their residuals are null.
     pub skipped: Option<Vec<usize>>,
+    /// The job's own.
+    pub notes: Option<Vec<String>>,
     /// The job's own, which `?format=wav` or `png` encodes the signal by.
     pub recording: Option<Recording>,
     /// Whether each vector above is complex or has frames. JSON shows that by their forms.
@@ -221,6 +225,8 @@ impl JobResult {
             refitted: solution.x_model.is_some(),
             x_model: solution.x_model.as_ref().map(|x| x.to_vec()),
             coefficients: None,
+            intervals: None,
+            notes: None,
             outlier_names: None,
             skipped: None,
             recording: None,

@@ -5,7 +5,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use super::result::or_infinite;
 use super::vector::{Entry, VectorView};
 use super::{
-    Coefficients, JobResult, Layouts, ModelUsed, Recording, ResultWarning, Timings, TuningCandidate, Vector,
+    Coefficients, JobResult, Layouts, ModelUsed, Recording, ResultIntervals, ResultWarning, Timings,
+    TuningCandidate, Vector,
 };
 
 /// The fields of a [`JobResult`] that are the same whatever its layouts.
@@ -51,6 +52,10 @@ struct Summary {
     skipped: Option<Vec<usize>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     recording: Option<Recording>,
+    #[serde(skip_serializing)]
+    intervals: Option<ResultIntervals>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    notes: Option<Vec<String>>,
     #[serde(skip)]
     layouts: Layouts,
     #[serde(skip)]
@@ -69,6 +74,8 @@ struct Outgoing<'a> {
     intercept: Option<Entry<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     x_model: Option<VectorView<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    intervals: Option<&'a Option<ResultIntervals>>,
 }
 
 #[derive(Deserialize)]
@@ -107,6 +114,7 @@ impl Serialize for JobResult {
             x: self.x_view(),
             outlier_values: self.outlier_view(),
             summary: self,
+            intervals: self.was_asked_for_intervals().then_some(&self.intervals),
             signal: self.signal_view(),
             intercept: self.intercept_entry(),
             x_model: self.x_model.as_deref().map(|values| VectorView { values, layout: self.layouts.x }),

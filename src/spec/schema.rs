@@ -28,6 +28,8 @@ macro_rules! request_schema {
             model: Option<ModelSettings>,
             solver: Option<SolverSettings>,
             refit: Option<RefitSetting>,
+            /// Whether the result adds a 95% interval for every entry of x. Default false.
+            intervals: Option<bool>,
             /// With a basis, the model uses A·basis, and the result adds `signal` = basis·x.
             basis: Option<MatrixForm>,
             /// A different name for each entry of x. The result then adds `coefficients`.
@@ -36,6 +38,8 @@ macro_rules! request_schema {
             row_names: Option<Vec<String>>,
             missing: Option<Missing>,
             recording: Option<Recording>,
+            /// What was said of the job's files as they were read, up to 1,024 bytes each. The result repeats them.
+            notes: Option<Vec<String>>,
             #[schema(max_length = 256)]
             name: Option<String>,
             /// Text to filter jobs by.

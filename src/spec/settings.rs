@@ -55,6 +55,8 @@ pub struct Settings {
     pub(crate) refit: Option<RefitSetting>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) weights: Option<Vec<f64>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) intervals: Option<bool>,
     /// Of b, which is stored as reals. A request shows it by the form of b instead.
     #[serde(default, with = "StoredLayout", skip_serializing_if = "is_real")]
     pub(crate) layout: Layout,
@@ -234,6 +236,7 @@ impl Settings {
                 .unwrap_or_default(),
             model,
             weights: request.read("weights", Field::vector)?,
+            intervals: request.read("intervals", Field::flag)?,
             layout: Layout::REAL,
             refit: request.read("refit", refit)?,
             table: TableSettings::default(),

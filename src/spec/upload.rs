@@ -7,7 +7,7 @@ use super::missing::{Missing, clear_incomplete_rows};
 use super::vector::VectorView;
 use super::{MatrixNames, MatrixSpec, Source, Vector};
 use crate::formats::arrays::array::Order;
-use crate::formats::details::Details;
+use crate::formats::details::{Category, Details};
 use crate::formats::error::{InputError, Result};
 use crate::formats::limits::{Budget, Limit, Limits};
 use crate::formats::{Array, Content, Numbers, Purpose, Recording, Wanted, decompress, recognise};
@@ -24,6 +24,8 @@ pub struct Upload {
     /// What was left out as a title, header or index, and what was kept in spite of a doubt.
     pub skipped: Vec<String>,
     pub names: MatrixNames,
+    pub(crate) categories: Vec<Category>,
+    pub(crate) skipped_words: bool,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -79,17 +81,43 @@ impl Upload {
                 }
             }
         };
-        let Details { format, name, notes: skipped, column_names: columns, row_names: rows, .. } = details;
+        let Details {
+            format,
+            name,
+            notes: skipped,
+            column_names: columns,
+            row_names: rows,
+            categories,
+            skipped_words,
+            ..
+        } = details;
         let mut names = MatrixNames { columns, rows, incomplete_rows: Vec::new() };
         if wanted.keep_missing {
             names.incomplete_rows = clear_incomplete_rows(&mut a)?;
         }
-        Ok(Self { matrix: MatrixSpec { a, basis: None }, format, name, skipped, names })
+        Ok(Self {
+            matrix: MatrixSpec { a, basis: None },
+            format,
+            name,
+            skipped,
+            names,
+            categories,
+            skipped_words,
+        })
     }
 }
 
 impl VectorUpload {
     pub(crate) fn read(bytes: &[u8], wanted: Wanted<'_>, limits: &Limits) -> Result<Self> {
+        Self::read_named(bytes, wanted, limits).map(|(vector, _)| vector)
+    }
+
+    /// Also gives the header of its column.
+    pub(super) fn read_named(
+        bytes: &[u8],
+        wanted: Wanted<'_>,
+        limits: &Limits,
+    ) -> Result<(Self, Option<String>)> {
         let (numbers, details) = read_numbers(bytes, Wanted { purpose: Purpose::Vector, ..wanted }, limits)?;
         let (rows, cols, layout) =
             (numbers.rows(), numbers.array.cols(), Layout { complex: numbers.complex, frames: None });
@@ -101,7 +129,8 @@ impl VectorUpload {
             Array::Dense(picture) if is_picture => (vec![rows, cols], by_rows(picture, layout)),
             _ => numbers.to_vector().map(|values| (vec![values.len() / layout.width()], values))?,
         };
-        Ok(Self::new(Vector { values, layout }, shape, details))
+        let header = details.column_names.as_ref().and_then(|names| names.first().cloned());
+        Ok((Self::new(Vector { values, layout }, shape, details), header))
     }
 
     /// Reads a matrix as joint frames: its rows, or its columns if only those have the `wanted.rows` values.

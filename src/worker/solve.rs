@@ -24,6 +24,7 @@ pub fn solve(
         return Ok((Ending::Cancelled, solution.elapsed));
     }
     let result = JobResult::new(&solution, prepared, queued).annotated(&plan.settings, &problem);
+    let result = result.with_intervals(&plan.settings, (&problem, &solution), options, observer);
     let codes = result.warnings.iter().map(|warning| warning.code.clone()).collect();
     let answer =
         Answer { result, residuals: solution.residual.to_vec(), measurements: Some(problem.b.to_vec()) };

@@ -3,6 +3,7 @@
 #![cfg(all(feature = "service", unix))]
 
 mod complex;
+mod fit;
 mod generate;
 mod remote;
 mod silent_server;

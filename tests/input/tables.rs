@@ -179,6 +179,19 @@ fn words_may_start_with_digits() {
 }
 
 #[test]
+fn levels_may_be_numbers_but_a_slip_among_numbers_is_refused() {
+    let table = |cell: fn(usize) -> String| {
+        upload(format!(
+            "y,drive\n{}",
+            (0..60).map(|i| format!("{},{}\n", i * i % 17, cell(i))).collect::<String>()
+        ))
+    };
+    assert_noted(&table(|i| ["4", "f", "4", "r"][i % 4].into()).unwrap().skipped, "as it holds text");
+    refusal(table(|i| if i == 9 { "f".into() } else { (i % 3).to_string() }), "line 11, column 2");
+    refusal(table(|i| if i % 5 == 4 { "low".into() } else { format!("{i}.5") }), "line 6, column 2");
+}
+
+#[test]
 fn a_column_is_judged_by_its_first_values_however_late() {
     let table = |gap: &str, late: &str| {
         let row = |i: usize| format!("{},{}\n", i * i % 17, if i < 150 { gap } else { late });

@@ -67,6 +67,51 @@ async fn a_stored_table_gives_its_names_to_the_result() {
     assert_eq!(renamed["result"]["coefficients"]["902"], result["x"][1]);
 }
 
+/// y = 2·a + 5 in the north, but for the row r4.
+fn regions() -> String {
+    let row = |(i, row): (usize, &Vec<f64>)| {
+        let y =
+            2. * row[0] + 1e-3 * row[1] + if i % 3 == 0 { 5. } else { 0. } + if i == 4 { 50. } else { 0. };
+        format!("{},r{i},{},{y}\n", if i % 3 == 0 { "north" } else { "south" }, row[0])
+    };
+    format!("region,lot,a,y\n{}", scrambled(30, 2).iter().enumerate().map(row).collect::<String>())
+}
+
+#[tokio::test]
+async fn categories_intervals_and_notes_reach_the_result_and_the_marked_table() {
+    let server = Server::start(&["--workers", "0"]);
+    let preview = server.post_bytes("/v1/tables", regions()).await.json(200);
+    assert_eq!(json!(column(&preview["columns"], "is_category")), json!([true, false, false, false]));
+    assert_eq!(job_from(&server, &regions(), "response=y").await.1["column_names"], json!(["a"]));
+    let (job, matrix) = job_from(&server, &regions(), "response=y&categories=auto").await;
+    assert_eq!(matrix["column_names"], json!(["region=north", "a"]));
+    let path = server.submit(&with(job, json!({"intervals": true, "notes": matrix["notes"]}))).await;
+    let rows = format!("{path}/rows?response=y");
+    server.post_bytes(&rows, regions()).await.problem(409, "no result yet");
+
+    let server = server.crash_and_restart(&[]);
+    let result = server.ended(&path).await["result"].take();
+    assert_eq!((&result["outlier_names"], &result["notes"]), (&json!(["r4"]), &matrix["notes"]));
+    for (j, truth) in [5., 2.].into_iter().enumerate() {
+        let [low, high] = ["lower", "upper"].map(|end| result["intervals"][end][j].as_f64().unwrap());
+        assert!(low < high && (low - truth).abs().max((high - truth).abs()) < 0.01, "{result}");
+    }
+    let reply = server.post_bytes(&rows, regions()).await;
+    let marked = String::from_utf8_lossy(&reply.expect(200).body).into_owned();
+    assert!(marked.lines().zip(regions().lines()).all(|(marked, own)| marked.starts_with(own)));
+    assert!(marked.lines().enumerate().all(|(i, line)| line.ends_with(",true") == (i == 5)));
+    server.post_bytes(&rows, table()).await.problem(422, "the table has 12 rows, but the job has 30");
+}
+
+#[tokio::test]
+async fn intervals_that_would_not_be_honest_are_null_with_a_warning() {
+    let server = Server::start(&[]);
+    let result = server.solve(&with(tiny(), json!({"intervals": true}))).await["result"].take();
+    assert_eq!(result.get("intervals"), Some(&Value::Null));
+    assert!(column(&result["warnings"], "code").contains(&json!("no_intervals")), "{result}");
+    assert_eq!(server.solve(&tiny()).await["result"].get("intervals"), None);
+}
+
 #[tokio::test]
 async fn names_that_do_not_fit_are_refused() {
     let server = Server::start(&[]);

@@ -2,22 +2,22 @@
 
 use std::path::{Path, PathBuf};
 
-use super::one_of;
+use super::table::{ColumnFlags, Table};
 use crate::cli::exit::{Exit, Stop};
 use crate::cli::files::Input;
 use crate::cli::terminal::Verbosity;
 use crate::formats::Wanted;
 use crate::formats::error::quoted;
 use crate::spec::{
-    InputError, Limits, MatrixSpec, Missing, Request, Source, TRANSPOSE_FILE, Upload, Vector, VectorUpload,
-    parse_job_with,
+    InputError, Limits, MatrixSpec, Regression, Request, Source, TRANSPOSE_FILE, TableJob, Upload, Vector,
+    VectorUpload, parse_job_with,
 };
 
-#[derive(Debug, clap::Args)]
+#[derive(Debug, Default, clap::Args)]
 pub(super) struct Files {
     /// A job in JSON, or - for standard input. Flags override its fields
     #[arg(required_unless_present_any = ["matrix", "rhs", "table"])]
-    #[arg(conflicts_with_all = ["matrix", "rhs", "table", "drop", "row_names", "header"])]
+    #[arg(conflicts_with_all = ["matrix", "rhs", "table", "drop", "categories", "row_names", "header"])]
     job: Option<PathBuf>,
     /// A table with named columns: CSV, xlsx, ods, Parquet or JSON records. FILE:SHEET picks a sheet
     #[arg(long, value_name = "FILE", requires = "response", conflicts_with_all = ["matrix", "rhs"])]
@@ -46,23 +46,18 @@ pub(super) struct Files {
     /// A starting point
     #[arg(long, value_name = "FILE")]
     x0: Option<PathBuf>,
-    /// Columns to leave out, by header or by number from 1
-    #[arg(long, value_name = "NAME,...")]
-    drop: Vec<String>,
-    /// The column that labels the rows [default: the first of words or ids]
-    #[arg(long, value_name = "NAME")]
-    row_names: Option<String>,
-    /// What a row with a missing value does [default: refuse]
-    #[arg(long, value_parser = one_of(&Missing::NAMES))]
-    missing: Option<Missing>,
-    /// Whether a first line of numbers names the columns
-    #[arg(long, value_name = "true|false", hide_possible_values = true)]
-    header: Option<bool>,
+    #[command(flatten)]
+    columns: ColumnFlags,
 }
 
 impl Files {
-    pub fn is_table(&self) -> bool {
-        self.table.is_some()
+    pub fn of_table(
+        table: PathBuf,
+        response: String,
+        columns: ColumnFlags,
+        weights: Option<PathBuf>,
+    ) -> Self {
+        Self { table: Some(table), response: Some(response), columns, weights, ..Self::default() }
     }
 
     /// Whether b is the signal itself, with no matrix between them.
@@ -70,11 +65,26 @@ impl Files {
         self.rhs.is_some() && self.matrix.is_none()
     }
 
-    pub fn load(&self, limits: &Limits, verbosity: Verbosity) -> Result<Request, Stop> {
+    /// Also gives the table, if the request is one's.
+    pub fn load(
+        &self,
+        limits: &Limits,
+        verbosity: Verbosity,
+    ) -> Result<(Request, Option<(Table<'_>, Regression)>), Stop> {
+        let mut source = None;
         let loader = Loader { files: self, limits, verbosity };
         let mut request = match (&self.job, &self.table, &self.matrix, &self.rhs) {
             (Some(job), ..) => loader.job(&Input::read(job)?)?,
-            (_, Some(table), ..) => loader.table(&Input::read(table)?)?,
+            (_, Some(table), ..) => {
+                let table = Table {
+                    input: Input::read(table)?,
+                    response: self.response.as_deref(),
+                    columns: &self.columns,
+                };
+                let (request, regression) = loader.table(&table)?;
+                source = Some((table, regression));
+                request
+            }
             (_, _, Some(matrix), Some(rhs)) => loader.system(&Input::read(matrix)?, &Input::read(rhs)?)?,
             (.., Some(rhs)) if self.basis.is_some() => loader.recording(&Input::read(rhs)?)?,
             _ => {
@@ -100,7 +110,7 @@ impl Files {
         if let Some(penalty) = &self.penalty {
             request.settings.model.penalty = Some(loader.reals(&Input::read(penalty)?, "penalty")?);
         }
-        Ok(request)
+        Ok((request, source))
     }
 }
 
@@ -114,7 +124,7 @@ struct Loader<'a> {
 
 impl Loader<'_> {
     fn job(&self, input: &Input) -> Result<Request, Stop> {
-        let mut request = parse_job_with(&input.bytes, self.files.missing, self.limits).map_err(|mut error| {
+        let mut request = parse_job_with(&input.bytes, self.files.columns.missing, self.limits).map_err(|mut error| {
             let is_json = input.bytes.trim_ascii_start().starts_with(b"{");
             if !is_json && Upload::read(&input.bytes, input.wanted("A"), self.limits).is_ok() {
                 error = InputError::unusable(
@@ -127,19 +137,20 @@ impl Loader<'_> {
         Ok(request)
     }
 
-    fn table(&self, input: &Input) -> Result<Request, Stop> {
-        let wanted = Wanted { response: self.files.response.as_deref(), ..self.columns_of(input, "A") };
-        let b = VectorUpload::read(&input.bytes, wanted, self.limits).map_err(|error| input.refuse(error))?;
-        let a = self.matrix(input, wanted)?;
-        self.report(input, &b.skipped, &a.skipped);
-        let mut request = self.request(Some(a), b)?;
-        request.settings.model.intercept = Some(true);
-        Ok(request)
+    fn table(&self, table: &Table<'_>) -> Result<(Request, Regression), Stop> {
+        let job = TableJob::read(&table.input.bytes, table.wanted(), self.limits);
+        let TableJob { mut request, regression, notes } = job.map_err(|error| table.input.refuse(error))?;
+        self.report(&table.input, &notes, &[]);
+        request.matrix = self.with_basis(request.matrix, None)?;
+        if request.matrix.has_basis() {
+            request.settings.table.column_names = None;
+        }
+        Ok((request, regression))
     }
 
     /// Where a text file's first line could be a header or data, the other file's length decides.
     fn system(&self, a: &Input, b: &Input) -> Result<Request, Stop> {
-        let (mut of_a, of_b) = (self.columns_of(a, "A"), self.rows_of(b, "b"));
+        let (mut of_a, of_b) = (self.files.columns.columns_of(a, "A"), self.files.columns.rows_of(b, "b"));
         let first_try = VectorUpload::read(&b.bytes, of_b, self.limits).ok().filter(|_| !self.files.joint);
         of_a.rows = first_try.as_ref().map(|b| b.shape[0]);
         // A column of A's own table is its response, and no predictor.
@@ -167,7 +178,7 @@ impl Loader<'_> {
     }
 
     fn recording(&self, input: &Input) -> Result<Request, Stop> {
-        let wanted = Wanted { may_be_picture: true, ..self.columns_of(input, "b") };
+        let wanted = Wanted { may_be_picture: true, ..self.files.columns.columns_of(input, "b") };
         self.request(None, self.read_by(VectorUpload::read, input, wanted, &[])?)
     }
 
@@ -176,7 +187,7 @@ impl Loader<'_> {
         let (matrix, mut names) = a.map_or_else(identity, |a| (a.matrix, a.names));
         let measurements = Vector { values: b.values, layout: b.layout };
         let mut request = Request::with_measurements(self.with_basis(matrix, Some(&b.shape))?, measurements);
-        request.settings.table.missing = self.files.missing;
+        request.settings.table.missing = self.files.columns.missing;
         request.settings.table.recording = b.recording;
         names.rows = names.rows.or(b.row_names);
         request.inherit(names)?;
@@ -198,16 +209,6 @@ impl Loader<'_> {
         let samples = a.signal_length(self.limits)?;
         let shape = shape_of_b.filter(|shape| shape.iter().product::<usize>() == samples);
         Ok(a.with_basis(MatrixSpec::basis(name, shape.map_or(vec![samples], <[usize]>::to_vec))))
-    }
-
-    fn rows_of<'a>(&self, input: &'a Input, usual_name: &'a str) -> Wanted<'a> {
-        let keep_missing = self.files.missing == Some(Missing::Skip);
-        Wanted { keep_missing, header: self.files.header, ..input.wanted(usual_name) }
-    }
-
-    fn columns_of<'a>(&'a self, input: &'a Input, usual_name: &'a str) -> Wanted<'a> {
-        let Files { drop, row_names, .. } = self.files;
-        Wanted { drop, row_names: row_names.as_deref(), ..self.rows_of(input, usual_name) }
     }
 
     fn matrix(&self, input: &Input, wanted: Wanted<'_>) -> Result<Upload, Stop> {

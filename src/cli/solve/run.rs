@@ -29,7 +29,9 @@ pub(super) async fn in_process(
     let solve = move || {
         let solution = solver::solve(&problem, &options, &mut watcher);
         solution.map(|solution| {
-            JobResult::new(&solution, &prepared, Duration::ZERO).annotated(&request.settings, &problem)
+            JobResult::new(&solution, &prepared, Duration::ZERO)
+                .annotated(&request.settings, &problem)
+                .with_intervals(&request.settings, (&problem, &solution), &options, &watcher)
         })
     };
     let solving = async {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::formats::choice::{Purpose, Wanted, abridge};
+use crate::formats::choice::{Predictor, Purpose, Wanted, abridge};
 use crate::formats::details::{ColumnKind, ColumnPreview, Outline, to_name};
 use crate::formats::error::{InputError, Result, quoted};
 
@@ -29,6 +29,10 @@ pub(in crate::formats) enum Role {
 impl Role {
     pub fn is_numeric(self) -> bool {
         matches!(self, Self::Numbers | Self::Axis | Self::Counter)
+    }
+
+    pub fn is_words(self) -> bool {
+        matches!(self, Self::Text | Self::Codes)
     }
 
     pub fn is_axis(self) -> bool {
@@ -58,10 +62,22 @@ pub(in crate::formats) struct Columns {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(in crate::formats) enum Fate {
     Taken,
+    /// The caller has named it as a category.
+    Encoded,
+    /// It is a category if its levels prove few.
+    Candidate,
+    /// Its cells are wanted as they are.
+    Copied,
     /// The caller has ruled it out, so it may hold anything.
     Unwanted,
     /// Its role rules it out.
     Skipped,
+}
+
+impl Fate {
+    pub fn is_read_as_words(self) -> bool {
+        matches!(self, Self::Encoded | Self::Candidate | Self::Copied)
+    }
 }
 
 pub(in crate::formats) struct Selection {
@@ -77,7 +93,7 @@ impl Selection {
         self.having(Fate::Taken)
     }
 
-    fn having(&self, fate: Fate) -> impl Iterator<Item = usize> + Clone + '_ {
+    pub fn having(&self, fate: Fate) -> impl Iterator<Item = usize> + Clone + '_ {
         (0..self.fates.len()).filter(move |&column| self.fates[column] == fate)
     }
 }
@@ -89,11 +105,20 @@ impl Columns {
 
     /// `wanted.name` is a column here.
     pub fn select(&self, wanted: Wanted<'_>, notes: &mut Vec<String>) -> Result<Selection> {
+        if wanted.purpose == Purpose::Copy {
+            return Ok(Selection { fates: vec![Fate::Copied; self.roles.len()], labels: None, picked: None });
+        }
+        if !wanted.predictors.is_empty() {
+            return self.select_predictors(wanted.predictors);
+        }
         let find = |name: Option<&str>| name.map(|name| self.find(name)).transpose();
         let (named, response, labels) = (find(wanted.name)?, find(wanted.response)?, find(wanted.row_names)?);
         let by_role = |role: &Role| if role.is_numeric() { Fate::Taken } else { Fate::Skipped };
         let mut selection =
             Selection { fates: self.roles.iter().map(by_role).collect(), labels, picked: None };
+        for column in self.find_all(&Vec::from_iter(wanted.named_categories()))? {
+            selection.fates[column] = Fate::Encoded;
+        }
         for column in self.find_all(wanted.drop)?.into_iter().chain(labels).chain(response) {
             selection.fates[column] = Fate::Unwanted;
         }
@@ -114,29 +139,47 @@ impl Columns {
         if is_vector && !self.is_one_row {
             self.skip_axis(&mut selection, notes);
         }
+        if !is_vector && wanted.finds_categories() {
+            let words = selection.fates.iter_mut().zip(&self.roles).filter(|(_, role)| role.is_words());
+            words.filter(|(fate, _)| **fate == Fate::Skipped).for_each(|(fate, _)| *fate = Fate::Candidate);
+        }
         self.refuse_doubts(&selection, wanted)?;
         self.report(&selection, wanted, notes);
         Ok(selection)
     }
 
-    /// By its name, or by its number from 1. `#3` is a number whatever the names are.
-    fn find(&self, name: &str) -> Result<usize> {
+    fn select_predictors(&self, predictors: &[Predictor<'_>]) -> Result<Selection> {
+        let mut fates = vec![Fate::Unwanted; self.roles.len()];
+        for Predictor { name, is_category } in predictors {
+            fates[self.named(name)?] = if *is_category { Fate::Copied } else { Fate::Taken };
+        }
+        Ok(Selection { fates, labels: None, picked: None })
+    }
+
+    /// By its name, in another case if that leaves no doubt.
+    pub fn named(&self, name: &str) -> Result<usize> {
         let names = self.names.as_deref().unwrap_or_default();
-        let width = self.roles.len();
-        let numbered = |text: &str| text.parse::<usize>().ok()?.checked_sub(1).filter(|&i| i < width);
         let in_any_case = || {
             let mut alike = (0..names.len()).filter(|&i| names[i].eq_ignore_ascii_case(name.trim()));
             alike.next().filter(|_| alike.next().is_none())
         };
-        let found = name.strip_prefix('#').and_then(numbered);
-        let found = found.or_else(|| names.iter().position(|header| header == name));
-        found.or_else(in_any_case).or_else(|| numbered(name.trim())).ok_or_else(|| {
+        names.iter().position(|header| header == name).or_else(in_any_case).ok_or_else(|| {
             let there = match names {
-                [] => format!("its columns have no names, only the numbers 1 to {width}"),
+                [] => format!("its columns have no names, only the numbers 1 to {}", self.roles.len()),
                 _ => format!("it has {}", abridge(names.iter().map(|name| quoted(name)))),
             };
             InputError::unusable(format!("the table has no column {}: {there}", quoted(name)))
         })
+    }
+
+    /// By its name, or by its number from 1. `#3` is a number whatever the names are.
+    fn find(&self, name: &str) -> Result<usize> {
+        let numbered =
+            |text: &str| text.parse::<usize>().ok()?.checked_sub(1).filter(|&i| i < self.roles.len());
+        match name.strip_prefix('#').and_then(numbered) {
+            Some(column) => Ok(column),
+            None => self.named(name).or_else(|error| numbered(name.trim()).ok_or(error)),
+        }
     }
 
     /// A name may have a comma in it, so each item is first tried whole.
@@ -177,7 +220,7 @@ impl Columns {
                 "the first column counts 0, 1, 2, and may be data or the index that pandas writes: write its 0 \
                  as 0.0 if it is data; if it is an index, save with index=False, or {drop}"
             )
-        } else if selection.taken().next().is_none() {
+        } else if selection.fates.iter().all(|fate| matches!(fate, Fate::Unwanted | Fate::Skipped)) {
             "no column of numbers is left".into()
         } else {
             return Ok(());
@@ -228,6 +271,7 @@ impl Columns {
             name: self.name(column).map(String::from),
             kind: role.kind(),
             looks_like_index: role.is_axis(),
+            is_category: false,
             missing: 0,
             sample: Vec::new(),
         };
@@ -244,7 +288,7 @@ impl Columns {
         format!("column {}{}", column + 1, name.unwrap_or_default())
     }
 
-    fn own_name(&self, column: usize) -> Option<&str> {
+    pub fn own_name(&self, column: usize) -> Option<&str> {
         self.name(column).filter(|&name| name != unnamed(column))
     }
 }
@@ -271,6 +315,11 @@ pub(super) fn distinct_names(header: impl Iterator<Item = impl AsRef<str>>) -> V
 }
 
 /// The name of a column whose header is blank.
-fn unnamed(column: usize) -> String {
+pub(super) fn unnamed(column: usize) -> String {
     format!("column {}", column + 1)
+}
+
+/// Instruments and templates add such a column, and it is no fault if nobody fills it in.
+pub(super) fn is_for_remarks(name: &str) -> bool {
+    ["comment", "note", "remark"].contains(&name.to_lowercase().trim_end_matches('s'))
 }

@@ -40,14 +40,14 @@ pub(super) fn rank_labels(roles: &[Role], heads: &[Head<'_>]) -> Vec<usize> {
     columns.sort_by_cached_key(|&column| {
         let Head { name, cells } = &heads[column];
         let is_unnamed = name.is_none_or(|name| name.is_empty() || name.starts_with("Unnamed: "));
-        (is_unnamed && is_numbered(cells), repeats(cells))
+        (is_unnamed && is_numbered(cells), repeats(cells, 2))
     });
     columns
 }
 
-/// Whether each value appears twice, on average.
-pub(super) fn repeats(cells: &[Cell<'_>]) -> bool {
-    2 * cells.iter().map(|cell| cell.shown()).collect::<HashSet<_>>().len() <= cells.len()
+/// Whether each value appears that many `times`, on average.
+pub(super) fn repeats(cells: &[Cell<'_>], times: usize) -> bool {
+    times * cells.iter().map(|cell| cell.shown()).collect::<HashSet<_>>().len() <= cells.len()
 }
 
 /// The words of a name in lower case, whether it is written `sample_id`, `Sample ID` or `sampleId`.

@@ -9,6 +9,8 @@ pub(crate) struct Table {
     pub rows: usize,
     /// One for each of the file's.
     pub columns: Vec<Column>,
+    /// Whether it was saved where 1.5 is written `1,5`.
+    pub has_decimal_commas: bool,
 }
 
 #[derive(Default)]

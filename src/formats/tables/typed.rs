@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::cell::Cell;
 use super::columns::{Columns, Role, Selection, distinct_names};
+use super::levels::Levels;
 use super::number::{Mark, Number, Spelling};
 use super::roles::{self, COLUMNS_TRIED, Head, ROWS_TRIED};
 use super::summary::Summaries;
@@ -63,7 +64,11 @@ impl Typed {
         for ((preview, role), column) in columns.iter_mut().zip(&self.columns.roles).zip(&self.table.columns)
         {
             preview.sample = (0..rows.min(Outline::SAMPLE)).map(|row| to_name(&column.shown(row))).collect();
-            if role.is_numeric() {
+            if role.is_words() {
+                let mut levels = Levels::default();
+                (0..rows).for_each(|row| levels.consider(column.cell(row)));
+                preview.is_category = levels.make_a_category(preview.name.as_deref());
+            } else if role.is_numeric() {
                 preview.missing = (0..rows).filter(|&row| column.cell(row).number().is_none()).count();
             }
         }

@@ -139,10 +139,11 @@ fn is_footnote(
     is_prose && layout.columns.roles.len() > 1 && first.kind() == Kind::Word
 }
 
-/// Whether the line is as wide as a row, in a table whose rows start with labels.
+/// Whether the line is as wide as a row, and a row may start as it does: with a label, or with a gap.
 fn is_labelled_row(line: Line<'_>, layout: &Layout<'_>) -> bool {
     let roles = &layout.columns.roles;
-    !roles[0].is_numeric() && line.cells().count() >= roles.len()
+    (!roles[0].is_numeric() || line.cells().next().is_some_and(Cell::is_empty))
+        && line.cells().count() >= roles.len()
 }
 
 fn empty_line(number: usize, wanted: Wanted<'_>) -> InputError {

@@ -7,7 +7,7 @@ use crate::formats::details::{MAX_NAMES, as_entries, name_bytes};
 use crate::formats::error::Result;
 use crate::formats::limits::{Limit, Limits};
 use crate::formats::tables::cell::{Cell, Kind, counts_up, is_dash, is_date, is_numbered, is_overflow};
-use crate::formats::tables::columns::{Columns, Role, distinct_names};
+use crate::formats::tables::columns::{Columns, Role, distinct_names, is_for_remarks};
 use crate::formats::tables::roles::{self, COLUMNS_TRIED, Head, ROWS_TRIED};
 
 /// `body` are the first rows, and `later` the others.
@@ -54,10 +54,10 @@ pub(super) fn find_columns<'a>(
 
     let margin = seen.iter().position(|seen| seen.filled() > 0 || seen.gaps).unwrap_or(0);
     let role = |(column, seen): (usize, &Seen)| {
-        let repeats = || heads.get(column).is_some_and(|head| roles::repeats(&head.cells));
+        let repeats = |times| heads.get(column).is_some_and(|head| roles::repeats(&head.cells, times));
         match (seen.role(repeats, width), name(column)) {
             // Among the names of rows, one may happen to be a number.
-            (Some(Role::Codes), _) if column == 0 && seen.numbers > 0 && !repeats() => Role::Index,
+            (Some(Role::Codes), _) if column == 0 && seen.numbers > 0 && !repeats(2) => Role::Index,
             (Some(role), _) => role,
             (None, Some(name)) if is_for_remarks(name) => Role::Text,
             (None, Some(name)) if !name.is_empty() => Role::Unfilled,
@@ -130,17 +130,24 @@ impl Seen {
     }
 
     /// A column that should hold numbers is `Numbers` even if it does not, so that reading it reports why.
-    fn role(self, repeats: impl Fn() -> bool, width: usize) -> Option<Role> {
+    fn role(self, repeats: impl Fn(usize) -> bool, width: usize) -> Option<Role> {
         /// One sort of cell decides where it is this many times as common as another.
         const MAJORITY: u8 = 4;
+        /// So many words, and a tenth of the cells, are no slips of the hand.
+        const SEVERAL: usize = 4;
+        let words = usize::from(self.labels) + usize::from(self.measures);
         Some(match self {
             _ if self.filled() == 0 => return self.gaps.then_some(Role::Numbers),
             Self { numbers: 0, codes: 1.., .. } => Role::Codes,
             // "1Story" and "36 months" come again and again, as the levels of a category do.
-            Self { numbers: 0, labels, measures, .. } if labels > measures / MAJORITY || repeats() => {
+            Self { numbers: 0, labels, measures, .. } if labels > measures / MAJORITY || repeats(2) => {
                 Role::Text
             }
             Self { numbers: numbers @ 1.., labels, .. } if width > 1 && labels / MAJORITY >= numbers => {
+                Role::Codes
+            }
+            // A few levels, of which some are numbers: "4", "front" and "rear", or "2", "4" and "5 or more".
+            _ if self.numbers > 0 && width > 1 && words >= SEVERAL.max(self.filled() / 10) && repeats(10) => {
                 Role::Codes
             }
             _ => Role::Numbers,
@@ -169,11 +176,6 @@ fn judge_first_column(roles: &mut [Role], header: Option<&Row<'_>>, body: &[Row<
         }
         _ => {}
     }
-}
-
-/// Instruments and templates add such a column, and it is no fault if nobody fills it in.
-fn is_for_remarks(name: &str) -> bool {
-    ["comment", "note", "remark"].contains(&name.to_lowercase().trim_end_matches('s'))
 }
 
 /// "3 mV" is a number gone wrong, where "2020Q1", "22-23" and "2024-05-01" are names.

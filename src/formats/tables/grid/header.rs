@@ -2,8 +2,12 @@
 
 use super::row::{Row, column, is_ordered, spellings};
 use super::split::SPACES;
+use crate::formats::choice::Predictor;
 use crate::formats::tables::cell::{Cell, Kind, counts_up, is_numbered};
 use crate::formats::tables::roles::is_evenly_spaced;
+
+/// These many are enough to know a header by.
+pub(super) const NAMES_TRIED: usize = 8;
 
 pub(super) fn first_data_row(rows: &[Row<'_>], width: usize) -> Option<usize> {
     let is_names = |row: &Row<'_>| width > 1 && row.kinds.len() >= width && !row.has_value();
@@ -42,8 +46,17 @@ pub(super) fn is_header(row: &Row<'_>, width: usize, delimiter: u8) -> bool {
         || (names > width && delimiter != SPACES && !row.has_number())
 }
 
-/// The last header that is not a row of units.
-pub(super) fn naming<'r, 'a>(headers: &[&'r Row<'a>]) -> Option<&'r Row<'a>> {
+/// The row that has the most of the predictors' names, if any has one.
+pub(super) fn with_names(rows: &[Row<'_>], predictors: &[Predictor<'_>]) -> Option<usize> {
+    let found = |&i: &usize| {
+        let is_there =
+            |predictor: &&Predictor<'_>| rows[i].cells().any(|cell| predictor.is_named(&cell.shown()));
+        predictors.iter().take(NAMES_TRIED).filter(is_there).count()
+    };
+    (0..rows.len()).rev().max_by_key(found).filter(|i| found(i) > 0)
+}
+
+pub(super) fn is_units(row: &Row<'_>) -> bool {
     const UNITS: [&str; 34] = [
         "s", "ms", "us", "µs", "ns", "sec", "second", "min", "h", "hz", "khz", "v", "mv", "volt", "a", "ma",
         "ampere", "w", "kw", "m", "cm", "mm", "km", "nm", "g", "mg", "kg", "l", "ml", "k", "pa", "kpa",
@@ -54,7 +67,11 @@ pub(super) fn naming<'r, 'a>(headers: &[&'r Row<'a>]) -> Option<&'r Row<'a>> {
             || cell.starts_with(['(', '[', '°'])
             || cell.split('/').all(|part| UNITS.contains(&part.to_lowercase().as_str()) || part == "units")
     };
-    let is_units = |row: &Row<'_>| !row.has_number() && row.cells().map(Cell::text).all(is_unit);
+    !row.has_number() && row.cells().map(Cell::text).all(is_unit)
+}
+
+/// The last header that is not a row of units.
+pub(super) fn naming<'r, 'a>(headers: &[&'r Row<'a>]) -> Option<&'r Row<'a>> {
     match headers {
         [.., names, units] if names.line.number + 1 == units.line.number && is_units(units) => {
             Some(if names.has_number() { units } else { names })

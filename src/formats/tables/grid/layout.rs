@@ -42,14 +42,14 @@ impl<'a> Layout<'a> {
         notes: &mut Vec<String>,
     ) -> Result<Self> {
         let (source, is_comma_column) = match grid {
-            Grid::Text(text) => {
-                dialect::find(text, limits).map(|found| (Source::Text(text, found.0), found.1))?
-            }
+            Grid::Text(text) => dialect::find(text, wanted.predictors, limits)
+                .map(|found| (Source::Text(text, found.0), found.1))?,
             Grid::Sheet(sheet) => (Source::Sheet(sheet), false),
         };
         let lines = sample(source.rows(), |line| line.text.len());
         let mut all = filled(lines.iter().copied());
-        let mut width = usual_width(&all).ok_or_else(|| no_numbers(&all))?;
+        let named = header::with_names(&all, wanted.predictors).map(|row| all[row].kinds.len());
+        let mut width = usual_width(&all).or(named).ok_or_else(|| no_numbers(&all))?;
         let aside = has_side_calculation(source, &all, width).then_some(width);
         let rows = || source.rows().map(|line| without_aside(line, aside));
         if aside.is_some() {
@@ -113,6 +113,13 @@ fn find_header<'a>(
     wanted: Wanted<'_>,
     notes: &mut Vec<String>,
 ) -> Result<(Option<Line<'a>>, usize)> {
+    if let Some(names) = header::with_names(rows, wanted.predictors) {
+        // Below names that are known, a row without numbers is a row with gaps, unless it is full of units.
+        let is_full =
+            |row: &Row<'_>| row.kinds.len() >= width.max(2) && row.kinds.iter().all(|kind| kind.is_text());
+        let has_units = matches!(&rows[names + 1..], [row, next, ..] if is_full(row) && header::is_units(row) && next.has_number());
+        return Ok((Some(rows[names].line), names + 1 + usize::from(has_units)));
+    }
     let is_header = |row: &Row<'_>| is_header(row, width, source.delimiter());
     let mut start = first_data_row(rows, width).ok_or_else(|| no_numbers(rows))?;
     let mut is_named = false;

@@ -27,6 +27,12 @@ impl<'a> Marks<'a> {
         }
     }
 
+    /// Whether the decimal mark is a comma. Where no cell shows it, semicolons between the cells do.
+    pub fn are_commas(&self, layout: &Layout<'_>) -> bool {
+        let [point, comma] = [Mark::Point, Mark::Comma].map(|mark| self.decimal[mark as usize].is_some());
+        !point && (comma || layout.source.delimiter() == b';')
+    }
+
     /// The mark, if any, that groups thousands. The other cells decide.
     pub fn thousands(&self, layout: &Layout<'_>, notes: &mut Vec<String>) -> Result<Option<Mark>> {
         let delimiter = layout.source.delimiter();

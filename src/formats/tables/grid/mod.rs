@@ -21,6 +21,7 @@ use values::Values;
 
 use super::cell::Cell;
 use super::columns::{Columns, Selection};
+use super::levels::Levels;
 use super::table::{Column, Table};
 use crate::formats::choice::Wanted;
 use crate::formats::details::{Outline, as_entries, to_name};
@@ -70,15 +71,22 @@ pub(super) fn outline(
 ) -> Result<Outline> {
     let layout = Layout::find(grid, wanted, limits, notes)?;
     let (roles, mut columns, mut rows) = (&layout.columns.roles, layout.columns.previews(), 0);
+    let mut levels: Vec<_> = columns.iter().map(|_| Levels::default()).collect();
     for_each_row(&layout, Wanted { keep_missing: true, ..wanted }, notes, |line| {
         let cells = line.into_iter().flat_map(|line| line.cells()).chain(std::iter::repeat(Cell::EMPTY));
-        for ((column, role), cell) in columns.iter_mut().zip(roles).zip(cells) {
+        for (((column, levels), role), cell) in columns.iter_mut().zip(&mut levels).zip(roles).zip(cells) {
+            if role.is_words() {
+                levels.consider(cell);
+            }
             column.missing += usize::from(role.is_numeric() && cell.number().is_none());
             column.sample.extend((rows < Outline::SAMPLE).then(|| to_name(&cell.shown())));
         }
         rows += 1;
         limits.check(Limit::Dimension, rows)
     })?;
+    for (column, levels) in columns.iter_mut().zip(levels) {
+        column.is_category = levels.make_a_category(column.name.as_deref());
+    }
     Ok(Outline { rows, cols: roles.len(), columns })
 }
 

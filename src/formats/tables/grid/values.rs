@@ -56,7 +56,7 @@ impl<'a> Values<'a> {
         let roles = &layout.columns.roles;
         let column = |(column, &fate): (usize, &Fate)| match fate {
             Fate::Taken => Column::Numbers(Vec::with_capacity(rows)),
-            _ if selection.labels == Some(column) => Column::Words(Box::default()),
+            _ if fate.is_read_as_words() || selection.labels == Some(column) => Column::Words(Box::default()),
             _ => Column::Unread,
         };
         // In a short line, the cells may have slipped into the wrong columns.
@@ -71,7 +71,10 @@ impl<'a> Values<'a> {
             taken: selection.taken().count(),
             bytes: roles.len() * Column::BYTES,
             units: BTreeMap::new(),
-            table: Table { rows: 0, columns: selection.fates.iter().enumerate().map(column).collect() },
+            table: Table {
+                columns: selection.fates.iter().enumerate().map(column).collect(),
+                ..Table::default()
+            },
             marks: Marks::default(),
             summaries: Summaries::new(),
         }
@@ -178,7 +181,7 @@ impl<'a> Values<'a> {
         if let Some(Unit { first, .. }) = self.units.values().find(|unit| unit.sign == '%') {
             notes.push(format!("percentages such as {} were divided by 100", quoted(first.cell.text())));
         }
-        Ok(self.table)
+        Ok(Table { has_decimal_commas: self.marks.are_commas(self.layout), ..self.table })
     }
 
     #[cold]
@@ -201,6 +204,10 @@ impl<'a> Values<'a> {
             Kind::Word if is_first_line => {
                 placed.error(&format!("{not_plain}, or if the line is a header, {}", advice.header))
             }
+            _ if !self.wanted.categories.is_empty() => placed.error(&format!(
+                "{not_plain}, or {}, or if the column is not data, {}",
+                advice.encode, advice.drop
+            )),
             _ => placed.error(&format!("{not_plain}, or if the column is not data, {}", advice.drop)),
         }
     }

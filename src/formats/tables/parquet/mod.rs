@@ -41,6 +41,10 @@ pub(in crate::formats) fn read(bytes: &[u8], limits: &Limits) -> Result<Typed> {
         }
     }
     let names: Vec<_> = fields.iter().map(|field| field.name()).collect();
-    let table = Table { rows, columns: columns.into_iter().map(Builder::finish).collect() };
+    let table = Table {
+        rows,
+        columns: columns.into_iter().map(Builder::finish).collect(),
+        has_decimal_commas: false,
+    };
     Ok(Typed::new(&names, schema::roles(metadata), table))
 }

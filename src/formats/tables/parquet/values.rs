@@ -9,7 +9,7 @@ use parquet::schema::types::ColumnDescPtr;
 
 use super::pages::{CheckedPages, unreadable};
 use crate::formats::error::Result;
-use crate::formats::limits::Budget;
+use crate::formats::limits::{Budget, check_wanted};
 use crate::formats::tables::table::{Column, Words};
 
 /// The values that are decoded at once.
@@ -90,7 +90,7 @@ impl<'a> Builder<'a> {
                 let value = if level > 0 { values.next() } else { None };
                 self.push(value.map_or(Ok(Field::Null), &convert).map_err(unreadable)?, budget)?;
             }
-            budget.spend(0)?;
+            check_wanted()?;
             rows -= read;
         }
         Ok(())
