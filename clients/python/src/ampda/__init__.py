@@ -26,12 +26,13 @@ from ._operators import (
     wavelet,
 )
 from ._options import Options
-from ._records import Progress, Result
+from ._records import Intervals, Progress, Result
 
 __all__ = [
     "AmpdaError",
     "ApiError",
     "Client",
+    "Intervals",
     "InvalidInputError",
     "Job",
     "JobError",

@@ -2,17 +2,19 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, Unpack, cast
 
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, MatrixFile, slices
+from ._design import Categories, Design, holds_numbers, require_columns
 from ._errors import InvalidInputError, SolverWarning
 from ._job import ENDED, WITH_RESIDUALS, Job
-from ._names import axis_of
+from ._names import axis_of, has_labels
 from ._operators import Matrix, StoredMatrix, form_of
 from ._options import Options
 from ._records import Result, read_result
@@ -55,12 +57,28 @@ class Client:
         A DataFrame or Series lends its labels to the result. `Options` lists the keywords, all optional.
         Ctrl-C cancels the job. Each of the result's warnings is also issued as a `SolverWarning`.
         """
-        job = self.submit(A, b, **options)
-        with self._cancel_if_interrupted(path("jobs", job.id)):
-            result = job.result()
-        for warning in result.warnings:
-            warnings.warn(warning["message"], SolverWarning, stacklevel=2)
-        return result
+        return self._await(self.submit(A, b, **options))
+
+    def fit(
+        self, table: Any, response: Hashable, *, categories: Categories = "auto", **options: Unpack[Options]
+    ) -> Result:
+        """Explains one column of a DataFrame by the others, with an intercept and intervals, as `ampda fit` does.
+
+        `categories` names the columns to encode as 0/1 columns called `column=level`. "auto" stands for pandas'
+        categories and for columns of few words. The result's `notes` say which those were, and its `predict`
+        takes a DataFrame of new rows.
+        """
+        require_columns(table, [response])
+        predictors = table.drop(columns=[response])
+        design = Design.of(predictors, categories)
+        if not holds_numbers(table[response]):
+            raise TypeError(f"the response {response!r} must hold numbers")
+        A = type(table)(design.matrix(predictors), index=table.index, columns=design.names, copy=False)
+        labels = None if has_labels(table.index) else design.labels(predictors)
+        defaults: Options = {"intercept": True, "intervals": True, "row_names": labels}
+        given = cast(Options, {keyword: value for keyword, value in options.items() if value is not None})
+        result = self._await(self.submit(A, table[response], **(defaults | given)))
+        return replace(result, notes=design.notes, _design=design)
 
     def submit(self, A: Matrix, b: ArrayLike, **options: Unpack[Options]) -> Job:
         """Like `solve`, but returns as soon as the server has the job on disk."""
@@ -85,17 +103,23 @@ class Client:
         return results
 
     def upload(
-        self, matrix: "Matrix | os.PathLike[str]", *, name: str | None = None, drop: Iterable[str | int] = ()
+        self,
+        matrix: "Matrix | os.PathLike[str]",
+        *,
+        name: str | None = None,
+        drop: Iterable[str | int] = (),
+        categories: Iterable[str] = (),
     ) -> StoredMatrix:
         """Stores a matrix for use by any client with this key, until `delete_matrix`.
 
         `matrix` may be the path of any file that the server reads. `name` then picks an array or a sheet, and
-        `drop` leaves columns out, by header or by number from 1. `solve` uploads a repeated array once
-        anyway, but reads all of it to see that it is the same.
+        `drop` leaves columns out, by header or by number from 1. `categories` is "auto", or names the columns
+        to encode. `solve` uploads a repeated array once anyway, but reads all of it to see that it is the same.
         """
         if isinstance(matrix, str | os.PathLike):
             columns = [drop] if isinstance(drop, str) else drop
             query = {"name": name, "drop": [f"#{c}" if isinstance(c, int) else c for c in columns]}
+            query["categories"] = [categories] if isinstance(categories, str) else list(categories)
             given = {key: value for key, value in query.items() if value}
             return StoredMatrix(upload_file(self._transport, slices(Path(matrix).read_bytes()), given))
         if form_of(matrix) is None:
@@ -138,6 +162,13 @@ class Client:
 
     def __repr__(self) -> str:
         return f"<ampda.Client {self._transport.url}>"
+
+    def _await(self, job: Job) -> Result:
+        with self._cancel_if_interrupted(path("jobs", job.id)):
+            result = job.result()
+        for warning in result.warnings:
+            warnings.warn(warning["message"], SolverWarning, stacklevel=3)
+        return result
 
     def _post(self, route: str, request: Request, b: Array | list[Array]) -> Any:
         matrices, fields = request.matrices, request.fields(b)

@@ -37,6 +37,8 @@ class Options(TypedDict, total=False):
     """One for each measurement, multiplying its squared residual."""
     penalty: ArrayLike | None
     """One for each column, multiplying its entry of x in the penalty. A column with 0 is fitted freely."""
+    intervals: bool | None
+    """Whether the result has a 95% interval for every entry of x."""
     missing: Literal["refuse", "skip"] | None
     """With "skip", a row is left out where b or a dense A is NaN, missing or masked."""
     column_names: Iterable[object] | None

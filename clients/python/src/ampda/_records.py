@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Array, from_json
+from ._arrays import Array, from_json, is_sparse, numeric_array
+from ._design import Design, require_columns
+from ._names import as_text, distinct, is_pandas
 from ._options import Options, keywords_of
 from ._summary import listing, number
 
@@ -27,6 +29,21 @@ class Progress:
     """Whether this iteration belongs to the choice of parameters."""
     attempt: int
     """Rises when the job restarts on another worker, and `iteration` starts again."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Intervals:
+    """A 95% interval for every entry of x. A 0 in x means "not shown to matter", and has one too."""
+
+    lower: Array
+    upper: Array
+    intercept: tuple[float, float] | None
+    names: list[str] | None
+    """Where the columns have names: whose each interval is."""
+
+    def __getitem__(self, end: Literal["lower", "upper"]) -> Array:
+        """As in the API's JSON."""
+        return {"lower": self.lower, "upper": self.upper}[end]
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -73,6 +90,28 @@ class Result:
     """Where the columns have names: the nonzeros of x, by name."""
     outlier_names: list[str] | None = None
     """Where the rows have names: those of `outliers`."""
+    intervals: Intervals | None = None
+    """Where they were asked for. If none would be honest, a warning says why."""
+    notes: list[str] = field(default_factory=list)
+    """Which of a table's columns were encoded, and which were skipped."""
+    _design: Design | None = None
+
+    def predict(self, rows: Any) -> Array:
+        """The fit at new rows. A DataFrame's columns are matched by name, and an array's by position.
+
+        A row gets NaN if it has a missing number, or a level that `Client.fit` never saw.
+        """
+        x = self.x if self.signal is None else self.signal.reshape(*self.x.shape[:-1], -1)
+        if self._design is not None and is_pandas(rows):
+            rows = self._design.matrix(rows)
+        elif self.coefficients is not None and self.signal is None and hasattr(rows, "columns"):
+            rows = rows.set_axis(distinct(as_text(rows.columns)), axis=1)
+            require_columns(rows, self.coefficients)
+            rows, x = rows[list(self.coefficients)], x[..., self.support]
+        matrix = rows if is_sparse(rows) else numeric_array(rows, "rows", gaps=True)
+        if matrix.shape[-1:] != x.shape[-1:]:
+            raise ValueError(f"each row must have {x.shape[-1]} values, but the shape is {matrix.shape}")
+        return np.asarray(matrix @ x.T + (0 if self.intercept is None else self.intercept)).T
 
     @property
     def converged(self) -> bool:
@@ -89,15 +128,19 @@ class Result:
     def __repr__(self) -> str:
         columns = list(self.coefficients or (f"x[{j}]" for j in self.support))
         rows = self.outlier_names or [f"b[{i}]" for i in self.outliers]
+        ranges = None
+        if ends := self.intervals:
+            ranges = [f"95% from {number(ends.lower[j])} to {number(ends.upper[j])}" for j in self.support]
         facts = {"lam": self.model["lambda"], "noise": self.noise, "intercept": self.intercept}
         model = ", ".join(f"{name} {number(value)}" for name, value in facts.items() if value is not None)
         lines = [
             f"<ampda.Result {self.termination} after {self.iterations} iterations: "
             f"{len(self.support)} of {self.x.shape[-1]} nonzero, {len(self.outliers)} outliers>",
             f"model: {self.model['type']}, {model}",
-            *listing("coefficients", columns, self.x[..., self.support]),
+            *listing("coefficients", columns, self.x[..., self.support], ranges),
             *listing("outliers, with their residuals", rows, self.outlier_values),
             *([f"skipped rows: {len(self.skipped)}"] if len(self.skipped) else []),
+            *(f"note: {note}" for note in self.notes),
             *(f"warning: {warning['message']}" for warning in self.warnings),
         ]
         return "\n".join(lines)
@@ -147,7 +190,15 @@ def read_result(job_id: str, document: Mapping[str, Any]) -> Result:
         skipped=np.array(document.get("skipped") or [], dtype=np.intp),
         coefficients=None if named is None else {name: _entry(value) for name, value in named.items()},
         outlier_names=document.get("outlier_names"),
+        intervals=_intervals(document["intervals"]) if document.get("intervals") else None,
+        notes=document.get("notes") or [],
     )
+
+
+def _intervals(document: Mapping[str, Any]) -> Intervals:
+    ends = document.get("intercept")
+    lower, upper = from_json(document["lower"]), from_json(document["upper"])
+    return Intervals(lower, upper, (ends[0], ends[1]) if ends else None, document.get("names"))
 
 
 def _number(value: float | None) -> float:

@@ -15,7 +15,9 @@ def number(value: Any) -> str:
     return f"{value:.6g}" if np.ndim(value) == 0 else f"norm {np.linalg.norm(value):.6g}"
 
 
-def listing(title: str, names: Sequence[str], values: Array) -> list[str]:
+def listing(
+    title: str, names: Sequence[str], values: Array, remarks: Sequence[str] | None = None
+) -> list[str]:
     """The largest of `values`, whose last axis follows `names`, in their own order."""
     if not names:
         return []
@@ -24,6 +26,8 @@ def listing(title: str, names: Sequence[str], values: Array) -> list[str]:
     rows = [(_printable(names[i]), number(values[..., i][()])) for i in shown]
     left, right = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = [f"  {name:<{left}}  {value:>{right}}" for name, value in rows]
+    if remarks:
+        lines = [f"{line}  ({remarks[i]})" for line, i in zip(lines, shown, strict=True)]
     rest = len(names) - len(rows)
     return [f"{title}:", *lines, *([f"  and {rest} smaller"] if rest else [])]
 
