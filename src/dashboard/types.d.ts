@@ -72,6 +72,13 @@ interface Recording {
   sample_rate?: number;
 }
 
+interface Intervals {
+  lower: number[];
+  upper: number[];
+  names?: string[];
+  intercept?: [number, number];
+}
+
 interface Result {
   x: Vectors;
   support: number[];
@@ -79,7 +86,9 @@ interface Result {
   residuals: Vectors;
   measurements?: Vectors;
   coefficients?: Record<string, Scalars>;
+  intervals?: Intervals | null;
   outlier_names?: string[];
+  notes?: string[];
   skipped?: number[];
   recording?: Recording;
   noise?: number | null;
@@ -118,6 +127,7 @@ interface PreviewColumn {
   name: string | null;
   kind: "numbers" | "text" | "index";
   looks_like_index: boolean;
+  is_category: boolean;
   missing: number;
   sample: string[];
 }
@@ -158,6 +168,19 @@ interface ServerStatus {
 type Child = Node | string | null | undefined | false;
 
 type Attributes = Record<string, string | number | boolean | undefined>;
+
+type Query = Record<string, string | number | boolean | undefined>;
+
+/** What a job of the form was made from. */
+interface Source {
+  /** The request, without the form's options. */
+  problem: { notes?: string[]; [field: string]: unknown };
+  /** Those options, as their controls held them. */
+  options: (string | boolean)[];
+  /** The id of the matrix that the form stored for it. */
+  matrix?: string;
+  table?: { file: File; query: Query };
+}
 
 type Entries = Parts<number[]>;
 

@@ -37,6 +37,8 @@ def test_every_file_is_embedded(server, http):
 def test_the_example_runs_from_the_empty_page(site):
     page = site.page
     expect(page.get_by_role("heading", name="Recover a sparse signal")).to_be_visible()
+    # Under some seeds two outliers share a pixel, and are drawn as one.
+    page.evaluate("() => { Math.random = () => 0; }")
     press(page, "Run an example")
     expect(page.locator(".badge")).to_have_text("Converged")
 
@@ -184,6 +186,7 @@ def test_the_form_takes_files_and_explains_a_bad_one(site):
     expect(page.get_by_role("heading", level=1)).to_have_text("lab.mat")
     expect(page.locator("#notice")).to_contain_text(re.compile("b.csv.*header"))
     expect(figure(page, "Outliers")).to_have_text("2 of 60")
+    page.get_by_text("How the solver got there").click()
     expect(series(page, "Held-out error", "Chosen")).to_be_attached()
 
 

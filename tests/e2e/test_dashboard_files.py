@@ -69,7 +69,7 @@ def test_a_workbook_gives_coefficients_and_outliers_by_name(site):
     page.get_by_role("checkbox", name="valuation").uncheck()
     assert solve(page)["model"] == {"intercept": True}
 
-    coefficients = {name: number(value) for name, value in cells(page, "Coefficients")}
+    coefficients = {name: number(value) for name, value, _ in cells(page, "Coefficients") if value != "0"}
     assert coefficients == pytest.approx({"area": 2000, "age": -800, "Intercept": 150_000}, rel=0.02)
     outliers = {name: [number(text) for text in values] for name, *values in cells(page, "Outliers")}
     assert list(outliers) == ["lot 7", "lot 30"]
@@ -97,11 +97,73 @@ def test_names_stay_text_on_the_page_and_in_saved_files(site, kind):
     expect(page.locator("main :is(img, b)")).to_have_count(0)
     solve(page)
 
-    assert [row[0] for row in cells(page, "Coefficients")] == [formula, MARKUP, "Intercept"]
+    assert [row[0] for row in cells(page, "Coefficients")] == [formula, "rooms", MARKUP, "Intercept"]
     assert [row[0] for row in cells(page, "Outliers")] == [label, MARKUP]
     expect(page.locator("body :is(main, #notice) :is(img, b)")).to_have_count(0)
     assert {f"'{formula}", MARKUP} < {row[0] for row in rows_of(download(page, "coefficients.csv"))}
     assert [row[1] for row in rows_of(download(page, "outliers.csv"))] == ["name", f"'{label}", MARKUP]
+
+
+def patients():
+    """The cost is 250·age, and 20,000 more for smokers, but in row 90."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"sex": rng.choice(["f", "m"], 150), "age": rng.integers(18, 65, 150)})
+    table["smoker"] = rng.choice(["no", "yes"], 150, p=[0.8, 0.2])
+    table["cost"] = (
+        250 * table["age"] + 20_000 * (table["smoker"] == "yes") + rng.normal(0, 100, 150)
+    ).round()
+    table.loc[90, "cost"] *= 10
+    return table
+
+
+def test_categories_are_encoded_and_the_table_comes_back_marked(site):
+    page = site.page
+    choose(page, FILE, "patients.csv", patients().to_csv(index=False).encode())
+    expect(page.get_by_role("checkbox", name="smoker")).to_be_checked()
+    page.get_by_role("checkbox", name="sex").uncheck()
+    solve(page)
+    shown = {name: [*map(number, ends.split(" to "))] for name, _, ends in cells(page, "Coefficients")}
+    assert list(shown) == ["age", "smoker=yes", "Intercept"]
+    assert 19_900 < shown["smoker=yes"][0] < 20_000 < shown["smoker=yes"][1] < 20_100
+    assert [row[0] for row in cells(page, "Outliers")] == ["b[90]"]
+
+    page.reload()
+    expect(page.get_by_text(re.compile("patients.csv: .*smoker.* was encoded"))).to_be_visible()
+    expect(page.get_by_text("Relative step")).to_be_hidden()
+    page.get_by_text("How the solver got there").click()
+    expect(series(page, "Held-out error", "Chosen")).to_be_attached()
+    with page.expect_download() as started:
+        press(page, "Download the marked table")
+    marked = pd.read_csv(started.value.path())
+    pd.testing.assert_frame_equal(marked.iloc[:, :4], patients(), check_dtype=False)
+    assert marked.index[marked["outlier"]].tolist() == [90]
+    np.testing.assert_allclose(marked["fitted"] + marked["residual"], marked["cost"])
+
+
+def test_a_job_is_run_again_without_its_file(site):
+    page, stored = site.page, f"{site.server.url}/v1/matrices"
+    choose(page, FILE, "patients.csv", patients().to_csv(index=False).encode())
+    page.get_by_text("Model, bounds and arrays").click()
+    page.get_by_label("Upper bound").fill("1000000")
+    first = solve(page)
+    expect(figure(page, "Outliers")).to_have_text("1 of 150")
+
+    page.reload()
+    press(page, "Run again")
+    page.get_by_label("Outliers to set aside").fill("4")
+    assert solve(page) == first | {"model": {"intercept": True, "mu": 4}}
+    expect(figure(page, "Outliers")).to_have_text("4 of 150")
+    assert [matrix["id"] for matrix in page.request.get(stored).json()["matrices"]] == [first["A"]["id"]]
+
+
+def test_a_complex_array_offers_no_columns(site):
+    page, tone = site.page, np.exp(2j * np.pi * 5 * np.arange(64) / 64)
+    choose(page, FILE, "echo.npy", saved(lambda file: np.save(file, tone)))
+    expect(page.get_by_text("An array of 64 × 1 values")).to_be_visible()
+    expect(page.get_by_role("combobox", name="Response")).to_have_count(0)
+    page.get_by_role("combobox", name="Basis").select_option("fourier")
+    solve(page)
+    assert [row[0] for row in cells(page, "Coefficients")] == ["x[5]"]
 
 
 def test_a_sound_with_clicks_comes_back_repaired(site):

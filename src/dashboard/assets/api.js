@@ -19,17 +19,19 @@ export class ApiError extends Error {
 /**
  * @param {string} method
  * @param {string} path
- * @param {{body?: object, signal?: AbortSignal}} options a body is a file, or is sent as JSON
- * @returns {Promise<any>}
+ * @param {{body?: object, headers?: Record<string, string>, signal?: AbortSignal}} options a body is a file, or
+ * is sent as JSON
+ * @returns {Promise<any>} a reply in CSV as a file, and any other parsed
  */
-export async function call(method, path, { body, signal } = {}) {
+export async function call(method, path, { body, headers, signal } = {}) {
   const isJson = body !== undefined && !(body instanceof Blob);
   const request = isJson
-    ? { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } }
-    : { body };
+    ? { body: JSON.stringify(body), headers: { ...headers, "Content-Type": "application/json" } }
+    : { body, headers };
   try {
     const response = await fetch(path, { method, signal, ...request });
     if (!response.ok) throw await refusal(response);
+    if (response.headers.get("Content-Type")?.startsWith("text/csv")) return await response.blob();
     return response.status === 204 ? null : await response.json();
   } catch (error) {
     throw error instanceof ApiError ? error : new ApiError("The server did not answer.", 0);

@@ -10,6 +10,7 @@ import { jobListPage } from "./pages/job-list.js";
 import { newJobPage } from "./pages/new-job.js";
 import { signInPage } from "./pages/sign-in.js";
 import { workersPage } from "./pages/workers.js";
+import { forgetAll, forgetExpired } from "./sources.js";
 import { act } from "./widgets.js";
 
 /** Ends the requests and streams of the page that is showing. */
@@ -57,7 +58,7 @@ function showFrame() {
 }
 
 byId("sign-out").addEventListener("click", () =>
-  act(byId("sign-out"), () => call("DELETE", "v1/session").then(poll)),
+  act(byId("sign-out"), () => call("DELETE", "v1/session").then(forgetAll).then(poll)),
 );
 await poll();
 isSignedOut = server.state === "signed-out";
@@ -65,3 +66,4 @@ showPage();
 watchServer(showFrame);
 addEventListener("hashchange", showPage);
 keepPolling();
+forgetExpired();

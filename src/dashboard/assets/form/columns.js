@@ -44,11 +44,12 @@ export class Columns {
   /** @param {Preview} preview */
   constructor({ columns, rows, cols }) {
     this.numeric = columns.filter(({ kind }) => kind === "numbers");
+    this.usable = columns.filter(({ kind, is_category }) => kind === "numbers" || is_category);
     this.response = menu(choices(this.numeric));
     this.response.selectedIndex = this.numeric.length - 1;
     this.labels = menu({ "": "The first column of words or ids", ...choices(columns) });
     for (const column of columns) {
-      const box = html("input", { type: "checkbox", checked: column.kind === "numbers" });
+      const box = html("input", { type: "checkbox", checked: this.usable.includes(column) });
       const role = html("small");
       const heading = html("th", {}, html("label", {}, box, html("bdi", {}, nameOf(column))), role);
       this.#views.set(column, {
@@ -93,11 +94,12 @@ export class Columns {
 
   query() {
     const dropped = this.#hasPredictors
-      ? this.numeric.filter((column) => this.#roleOf(column) === "left out")
+      ? this.usable.filter((column) => this.#roleOf(column) === "left out")
       : [];
     return {
       response: this.response.value,
       row_names: this.labels.value,
+      categories: this.#hasPredictors && "auto",
       drop: dropped.map(reference).join(","),
     };
   }
@@ -106,7 +108,7 @@ export class Columns {
   #roleOf(column) {
     if (reference(column) === this.response.value) return "response";
     if (reference(column) === this.labels.value) return "labels";
-    if (column.kind !== "numbers") return column.kind;
+    if (column.kind !== "numbers" && !column.is_category) return column.kind;
     return this.#hasPredictors && this.#views.get(column)?.box.checked ? "predictor" : "left out";
   }
 
@@ -122,7 +124,9 @@ export class Columns {
       box.hidden = !this.#hasPredictors || !["predictor", "left out"].includes(part);
       const doubt = part === "predictor" && column.looks_like_index && "looks like an index";
       const gaps = column.kind === "numbers" && column.missing > 0 && plural(column.missing, "gap");
-      role.textContent = [part, doubt, gaps].filter(Boolean).join(", ");
+      role.textContent = [part, column.is_category && part === "predictor" && "category", doubt, gaps]
+        .filter(Boolean)
+        .join(", ");
       const style = part === "response" || part === "predictor" ? part : "unused";
       for (const cell of cells) cell.className = style;
     }

@@ -1,9 +1,8 @@
 /** Having the server read the user's files. */
 
 import { call, messageOf } from "../api.js";
+import { KEPT_SECONDS } from "../sources.js";
 import { frameOf } from "../vectors.js";
-
-/** @typedef {Record<string, string | number | boolean | undefined>} Query */
 
 export const HEADERS = { "": "Tell from the file", true: "Names of columns", false: "Data" };
 
@@ -13,6 +12,7 @@ const CONTROLS = {
   header: "under “First line”",
   missing: "by ticking “Skip rows with gaps”",
   drop: "in the preview, or under “Columns of A to leave out”",
+  categories: "in the file, by writing each of its values as a word",
 };
 
 /**
@@ -27,8 +27,8 @@ export function inOurWords(message) {
 export class Reader {
   /** @type {Map<string, Set<string>>} */
   #notes = new Map();
-  /** @type {string[]} */
-  #stored = [];
+  /** @type {string | undefined} */
+  matrixId;
 
   /**
    * @param {File} file
@@ -45,8 +45,8 @@ export class Reader {
    * @returns {Promise<{id: string, rows: number, cols: number, column_names?: string[]}>}
    */
   async matrix(file, query) {
-    const matrix = await this.#read("v1/matrices", file, query);
-    this.#stored.push(matrix.id);
+    const matrix = await this.#read("v1/matrices", file, query, { "Expire-After": `${KEPT_SECONDS}` });
+    this.matrixId = matrix.id;
     return matrix;
   }
 
@@ -55,18 +55,27 @@ export class Reader {
     return noted.map(([name, notes]) => `${name}: ${[...notes].map(inOurWords).join("; ")}.`).join(" ");
   }
 
-  /** An accepted job keeps what it needs of a stored matrix. */
-  close() {
-    for (const id of this.#stored) call("DELETE", `v1/matrices/${id}`).catch(() => {});
+  /** For the job to keep, each well within the 1,024 bytes that it may have. */
+  get notes() {
+    const each = [...this.#notes].flatMap(([name, notes]) =>
+      [...notes].map((note) => `${name}: ${inOurWords(note)}`),
+    );
+    return each.map((note) => (note.length > 340 ? `${note.slice(0, 338).toWellFormed()}…` : note));
+  }
+
+  /** Removes the matrix of an attempt that failed. */
+  discard() {
+    if (this.matrixId) call("DELETE", `v1/matrices/${this.matrixId}`).catch(() => {});
   }
 
   /**
    * @param {string} path
    * @param {File} file
    * @param {Query} query
+   * @param {Record<string, string>} [headers]
    */
-  async #read(path, file, query) {
-    const reply = await send(path, file, query);
+  async #read(path, file, query, headers) {
+    const reply = await send(path, file, query, headers);
     this.#notes.set(file.name, new Set([...(this.#notes.get(file.name) ?? []), ...reply.notes]));
     return reply;
   }
@@ -76,11 +85,12 @@ export class Reader {
  * @param {string} path
  * @param {File} file
  * @param {Query} query
+ * @param {Record<string, string>} [headers]
  */
-export async function send(path, file, query) {
+export async function send(path, file, query, headers) {
   const given = Object.entries(query).flatMap(([key, value]) => (value ? [[key, `${value}`]] : []));
   try {
-    return await call("POST", `${path}?${new URLSearchParams(given)}`, { body: file });
+    return await call("POST", `${path}?${new URLSearchParams(given)}`, { body: file, headers });
   } catch (error) {
     throw new Error(`${file.name}: ${inOurWords(messageOf(error))}`);
   }

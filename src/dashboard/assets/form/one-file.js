@@ -25,6 +25,8 @@ export class OneFile {
   #columns = null;
   /** @type {Promise<{job: Record<string, any>} | Preview> | undefined} */
   #preview;
+  /** Whether the file is a table of cells, as opposed to an array. */
+  #hasCells = false;
   #changed;
 
   /** @param {(state: {isTable: boolean, gaps: number, isNew: boolean}) => void} changed */
@@ -59,13 +61,35 @@ export class OneFile {
     const preview = await this.#preview;
     if (preview && "job" in preview) return { name: file.name, ...preview.job };
     const isSystem = this.#use.value === "system";
-    const query = isSystem ? { missing } : { ...this.#place(), ...this.#columns?.query(), missing };
+    const query = isSystem ? { missing } : this.#query(missing);
     const b = await reader.vector(file, query);
     const job = { b: b.values, row_names: b.row_names, name: file.name };
-    if (isSystem || this.#isTable)
-      return { ...job, A: { type: "stored", id: (await reader.matrix(file, query)).id } };
+    if (isSystem || this.#isTable) {
+      const { id, rows, cols } = await reader.matrix(file, query);
+      // A wide table can have no intervals, which nobody has asked for and needs a warning of.
+      return {
+        ...job,
+        A: { type: "stored", id },
+        intervals: (this.#isTable && rows > cols + 3) || undefined,
+      };
+    }
     const A = { type: "identity", size: lengthOf(b) };
     return { ...job, A, basis: basisForm(this.#basis.value, b.shape), recording: b.recording };
+  }
+
+  /**
+   * The file and how it is read, if its rows can be marked.
+   * @param {string | undefined} missing
+   */
+  table(missing) {
+    return this.file && this.#isTable && this.#hasCells
+      ? { file: this.file, query: this.#query(missing) }
+      : undefined;
+  }
+
+  /** @param {string | undefined} missing */
+  #query(missing) {
+    return { ...this.#place(), ...this.#columns?.query(), missing };
   }
 
   get #isTable() {
@@ -125,17 +149,22 @@ export class OneFile {
       this.#part,
       ...names.map((name) => html("option", { value: name, selected: name === preview.name }, name)),
     );
-    const columns = preview.recording ? null : new Columns(preview);
+    const columns = preview.recording || preview.columns.length === 0 ? null : new Columns(preview);
+    this.#hasCells =
+      ["text", "xlsx", "ods", "parquet"].includes(preview.format) || !!preview.columns[0]?.name;
     this.#columns = columns;
     const isSystem = preview.format === "libsvm" || ["A", "b"].every((name) => preview.names.includes(name));
     // One column beside a time or an index is a recording.
-    const isTable = !!columns?.numeric.slice(0, -1).some((column) => !column.looks_like_index);
+    const isTable = !!columns?.usable.some(
+      (column) => column !== columns.numeric.at(-1) && !column.looks_like_index,
+    );
+    this.#use.options[0].hidden = !columns;
     this.#use.options[2].hidden = !isSystem;
     this.#use.value = isSystem && !isChosenPart ? "system" : isTable ? "table" : "recording";
     this.#basis.value = preview.shape?.length === 2 ? "db4" : "dct";
     const fields = {
       response: columns && field("Response", columns.response),
-      use: columns && field("Task", this.#use),
+      use: (columns || isSystem) && field("Task", this.#use),
       labels: columns && field("Row labels", columns.labels),
       basis: field("Basis", this.#basis),
     };
@@ -170,8 +199,9 @@ export class OneFile {
   }
 }
 
-/** @param {Preview} preview of a sound or an image */
-function describe({ recording, shape = [] }) {
+/** @param {Preview} preview of a sound, an image, or an array that has no columns to choose from */
+function describe({ recording, shape = [], rows, cols }) {
+  if (!recording) return html("p", { class: "quiet" }, `An array of ${count(rows)} × ${count(cols)} values.`);
   const rate = recording?.sample_rate;
   const text = rate
     ? `A sound of ${plural(shape[0], "sample")}: ${duration(shape[0] / rate)} at ${count(rate)} Hz.`

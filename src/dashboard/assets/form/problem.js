@@ -1,9 +1,9 @@
 /** The form that turns the user's files into a job. */
 
-import { call } from "../api.js";
 import { html } from "../dom.js";
 import { plural } from "../format.js";
-import { button, card, checkField, field, form, navigate } from "../widgets.js";
+import { button, card, checkField, field, form } from "../widgets.js";
+import { submit } from "./again.js";
 import { Reader } from "./files.js";
 import { OneFile } from "./one-file.js";
 import { Settings } from "./settings.js";
@@ -24,19 +24,15 @@ export function problemCard() {
     if (isNew) settings.intercept.checked = isTable;
   });
 
-  const submit = async () => {
+  const solve = async () => {
     const [reader, missing] = [new Reader(), skip.checked ? "skip" : undefined];
     try {
-      const problem = await (oneFile.file ? oneFile : twoFiles).read(reader, missing);
-      const body = merged(problem, {
-        ...(await settings.read(reader)),
-        missing,
-        name: name.value || undefined,
-      });
-      const job = await call("POST", "v1/jobs", { body });
-      navigate(`#/jobs/${job.id}`, reader.remarks);
-    } finally {
-      reader.close();
+      const read = await (oneFile.file ? oneFile : twoFiles).read(reader, missing);
+      const problem = { ...read, ...(missing && { missing }), ...(name.value && { name: name.value }) };
+      await submit({ problem, matrix: reader.matrixId, table: oneFile.table(missing) }, settings, reader);
+    } catch (error) {
+      reader.discard();
+      throw error;
     }
   };
 
@@ -47,7 +43,7 @@ export function problemCard() {
   const summary = html("summary", {}, "Model, bounds and arrays");
   const element = form(
     "Solve",
-    submit,
+    solve,
     oneFile.element,
     pair,
     html("div", { class: "choices" }, ...choices, back),
@@ -55,20 +51,4 @@ export function problemCard() {
     html("details", {}, summary, settings.element, twoFiles.options),
   );
   return card("Solve your own problem", element);
-}
-
-/**
- * `base`, with whatever `changes` defines in it or in its sections.
- * @param {Record<string, any>} base
- * @param {Record<string, any>} changes
- * @returns {Record<string, any>}
- */
-function merged(base, changes) {
-  const given = Object.entries(changes).filter(([, value]) => value !== undefined);
-  const sections = ["model", "bounds", "solver"];
-  const fields = given.map(([key, value]) => [
-    key,
-    sections.includes(key) ? merged(base[key] ?? {}, value) : value,
-  ]);
-  return { ...base, ...Object.fromEntries(fields) };
 }

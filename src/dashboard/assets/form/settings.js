@@ -53,6 +53,24 @@ export class Settings {
     enableK();
   }
 
+  /** What the controls hold, but for those of files. */
+  get values() {
+    return this.#controls.map((control) => (isBox(control) ? control.checked : control.value));
+  }
+
+  set values(values) {
+    for (const [i, control] of this.#controls.entries()) {
+      Object.assign(control, isBox(control) ? { checked: values[i] } : { value: values[i] });
+    }
+    this.#type.dispatchEvent(new Event("change"));
+  }
+
+  get #controls() {
+    /** @type {NodeListOf<HTMLInputElement | HTMLSelectElement>} */
+    const controls = this.element.querySelectorAll("select, input:not([type=file])");
+    return [this.intercept, ...controls];
+  }
+
   /** @param {import("./files.js").Reader} reader */
   async read(reader) {
     const values = async (/** @type {HTMLInputElement} */ { files }) =>
@@ -84,6 +102,14 @@ export class Settings {
  */
 function numberInput(placeholder, step) {
   return html("input", { type: "number", placeholder, step });
+}
+
+/**
+ * @param {HTMLInputElement | HTMLSelectElement} control
+ * @returns {control is HTMLInputElement & {type: "checkbox"}}
+ */
+function isBox(control) {
+  return control.type === "checkbox";
 }
 
 /** @param {HTMLInputElement} input */

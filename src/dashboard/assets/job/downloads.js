@@ -1,7 +1,9 @@
 /** The files that a job's page offers. */
 
+import { html } from "../dom.js";
+import { send } from "../form/files.js";
 import { entry, frameOf, framesOf } from "../vectors.js";
-import { downloadLinks } from "../widgets.js";
+import { button, downloadLinks } from "../widgets.js";
 
 /**
  * @param {Result} result
@@ -27,6 +29,20 @@ export function downloads(result, path, signal) {
     "x.npy": `${path}?format=npy`,
     ...(recovered && { "signal.npy": `${path}?format=npy&field=signal` }),
     "result.json": path,
+  });
+}
+
+/**
+ * The user's own table with its rows marked, for which the server must see the file again.
+ * @param {NonNullable<Source["table"]>} table
+ * @param {string} path the job's address
+ * @param {AbortSignal} signal
+ */
+export function markedTable({ file, query }, path, signal) {
+  return button("Download the marked table", async () => {
+    const href = URL.createObjectURL(await send(`${path}/rows`, file, query));
+    signal.addEventListener("abort", () => URL.revokeObjectURL(href));
+    html("a", { href, download: `${file.name.replace(/\.[^.]*$/, "")}-marked.csv` }).click();
   });
 }
 

@@ -49,7 +49,7 @@ export function jobFigures({ progress, rows, cols }, result) {
 
 /** @param {Result} result */
 export function modelCard({ model, tuning, refitted, residual_norm, stationarity }) {
-  const element = card(
+  return card(
     "Parameters",
     html(
       "dl",
@@ -71,9 +71,12 @@ export function modelCard({ model, tuning, refitted, residual_norm, stationarity
       fact("Stationarity", number(stationarity, 2), "0 at a critical point of the model."),
     ),
   );
-  // It stands beside both the tuning curve and the job's details.
-  element.classList.toggle("tall", !!tuning?.length);
-  return element;
+}
+
+/** @param {Result} result */
+export function notesCard({ notes }) {
+  const items = (notes ?? []).map((note) => html("li", {}, note));
+  return items.length > 0 && card("Notes on the file", html("ul", { class: "remarks" }, ...items));
 }
 
 /** @param {Job} job */

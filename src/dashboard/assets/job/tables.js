@@ -14,7 +14,8 @@ const MORE_ROWS = 100;
  * @param {Result} result
  * @param {Frame} frame
  */
-export function coefficientTable({ coefficients, support, intercept }, { index, x }) {
+export function coefficientTable({ coefficients, support, intercept, intervals }, { index, x }) {
+  if (intervals) return intervalTable(intervals, x.real, intercept);
   /**
    * @param {string} name
    * @param {Parts<number>} value
@@ -32,6 +33,32 @@ export function coefficientTable({ coefficients, support, intercept }, { index, 
   if (last && constant.imag !== undefined && !x.imag) last.cells = [polar(constant)];
   const headings = ["Column", ...(x.imag ? ["Magnitude", "Phase"] : ["Coefficient"])];
   return ranked("Coefficients", headings, rows, "Every coefficient is zero.", last);
+}
+
+/**
+ * Every coefficient, since a 0 has an interval too.
+ * @param {Intervals} intervals
+ * @param {number[]} x
+ * @param {Result["intercept"]} intercept
+ */
+function intervalTable({ lower, upper, names, intercept: ends }, x, intercept) {
+  /**
+   * @param {string} name
+   * @param {number} value
+   * @param {number[]} interval
+   */
+  const row = (name, value, interval) => ({
+    name,
+    size: Math.abs(value),
+    cells: [precise(value), interval.map(precise).join(" to ")],
+  });
+  const rows = x.map((value, j) => row(names?.[j] ?? `x[${j}]`, value, [lower[j], upper[j]]));
+  const last = ends && typeof intercept === "number" ? row("Intercept", intercept, ends) : undefined;
+  const element = ranked("Coefficients", ["Column", "Coefficient", "95% interval"], rows, "", last);
+  if (x.includes(0)) {
+    element.append(html("p", { class: "quiet" }, "A 0 means not shown to matter, rather than shown not to."));
+  }
+  return element;
 }
 
 /**

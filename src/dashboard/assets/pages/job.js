@@ -2,12 +2,14 @@
 
 import { ApiError, call, hasEnded, load, messageOf } from "../api.js";
 import { html, setTitle, show } from "../dom.js";
+import { againCard } from "../form/again.js";
 import { jobName } from "../format.js";
 import { answer } from "../job/answer.js";
-import { downloads } from "../job/downloads.js";
+import { downloads, markedTable } from "../job/downloads.js";
 import { Curves, tuningPlot } from "../job/progress.js";
-import { detailsCard, jobFigures, modelCard, outcome } from "../job/summary.js";
+import { detailsCard, jobFigures, modelCard, notesCard, outcome } from "../job/summary.js";
 import { follow, throttle } from "../live.js";
+import { forget, recall } from "../sources.js";
 import { badge, button, confirmed, failure, labelLinks, navigate, note } from "../widgets.js";
 
 const REDRAW_GAP_MS = 100;
@@ -26,7 +28,10 @@ export function jobPage(id, signal) {
     show(element, failure("job", error));
   };
   const active = AbortSignal.any([signal, leaving.signal]);
-  load(`v1/jobs/${id}`, signal).then((job) => show(element, ...new JobView(job, active, fail).parts), fail);
+  Promise.all([load(`v1/jobs/${id}`, signal), recall(id)]).then(
+    ([job, source]) => show(element, ...new JobView(job, source, active, fail).parts),
+    fail,
+  );
   return element;
 }
 
@@ -38,6 +43,9 @@ class JobView {
   #figures = html("dl", { class: "figures" });
   #answer = html("div");
   #cards = html("div", { class: "cards" });
+  #again = html("div", { hidden: true });
+  #solverCharts = html("div", { hidden: true });
+  #runAgain = button("Run again", () => this.#offerAgain());
   #curves = new Curves();
   #cancel = button("Cancel", () => call("POST", `${this.#path}/cancel`));
   #delete = button("Delete", () => this.#remove(), "danger");
@@ -45,15 +53,18 @@ class JobView {
   /** @type {Result | null} */
   #result = null;
   #job;
+  #source;
   #path;
   #signal;
 
   /**
    * @param {Job} job
+   * @param {Source | undefined} source
    * @param {AbortSignal} signal
    * @param {(error: unknown) => void} fail
    */
-  constructor(job, signal, fail) {
+  constructor(job, source, signal, fail) {
+    this.#source = source;
     this.#job = job;
     this.#path = `v1/jobs/${job.id}`;
     this.#signal = signal;
@@ -71,7 +82,15 @@ class JobView {
       html("div", {}, title, this.#outcome),
       this.#actions,
     );
-    this.parts = [heading, this.#notes, this.#figures, this.#answer, this.#cards];
+    this.parts = [
+      heading,
+      this.#notes,
+      this.#again,
+      this.#figures,
+      this.#answer,
+      this.#cards,
+      this.#solverCharts,
+    ];
     this.#drawJob();
     this.#listen(fail);
   }
@@ -113,7 +132,7 @@ class JobView {
   #drawJob() {
     const job = this.#job;
     show(this.#badge, badge(job));
-    show(this.#actions, !hasEnded(job) && this.#cancel, this.#delete);
+    show(this.#actions, hasEnded(job) ? this.#source && this.#runAgain : this.#cancel, this.#delete);
     show(this.#notes, job.error && note("danger", job.error));
     show(this.#cards, ...this.#curves.cards, detailsCard(job));
     this.#drawProgress();
@@ -139,16 +158,36 @@ class JobView {
   #drawResult(result) {
     this.#result = result;
     const path = `${this.#path}/result`;
-    show(this.#actions, downloads(result, path, this.#signal), this.#delete);
+    const marked = this.#source?.table && markedTable(this.#source.table, this.#path, this.#signal);
+    show(
+      this.#actions,
+      downloads(result, path, this.#signal),
+      marked,
+      this.#source && this.#runAgain,
+      this.#delete,
+    );
     show(this.#notes, ...result.warnings.map(({ message }) => note("warning", message)));
     show(this.#answer, answer(result, path));
-    show(this.#cards, ...this.#curves.cards, tuningPlot(result), modelCard(result), detailsCard(this.#job));
+    show(this.#cards, modelCard(result), detailsCard(this.#job), notesCard(result));
+    const charts = html("div", { class: "cards" }, ...this.#curves.cards, tuningPlot(result));
+    show(
+      this.#solverCharts,
+      html("details", { class: "folded" }, html("summary", {}, "How the solver got there"), charts),
+    );
+    this.#solverCharts.hidden = false;
     this.#drawProgress();
+  }
+
+  #offerAgain() {
+    show(this.#again, this.#source && againCard(this.#source));
+    this.#again.hidden = false;
+    this.#again.querySelector("select")?.focus();
   }
 
   async #remove() {
     if (!(await confirmed("Delete this job?", "Its result and history go with it.", "Delete job"))) return;
     await call("DELETE", this.#path);
+    await forget(this.#job.id);
     navigate("#/", `Deleted “${jobName(this.#job)}”.`);
   }
 }
