@@ -93,6 +93,16 @@ fn a_rare_level_is_no_outlier() {
 }
 
 #[test]
+fn a_level_that_is_spelled_in_two_ways_is_pointed_out() {
+    let folder = Folder::new();
+    for other in ["Yes", "yes.", "\u{FF59}es"] {
+        let ran = folder.write("t", patients().replacen("yes", other, 1)).run("fit t --response cost");
+        assert!(ran.stderr.contains("are two levels: spell them alike"), "{}", ran.stderr);
+    }
+    assert!(!folder.write("t", patients()).run("fit t --response cost").stderr.contains("two levels"));
+}
+
+#[test]
 fn a_saved_fit_predicts_new_rows() {
     let folder = Folder::new();
     folder.write("t", patients()).write("new", "smoker,who,age,sex\nyes,Q1,40,f\nno,Q2,20,m\n");

@@ -1,7 +1,7 @@
 //! Columns of words, as columns of 0s and 1s.
 
 use super::columns::{Columns, Fate, Selection, unnamed};
-use super::levels::Levels;
+use super::levels::{Levels, look_alike};
 use super::table::{Column, Table};
 use crate::formats::choice::abridge;
 use crate::formats::details::{as_entries, name_bytes};
@@ -40,8 +40,15 @@ pub(super) fn encode(
             let category = Encoded::new(column, name, levels, codes);
             let others = abridge(category.levels[1..].iter().map(|level| quoted(level)));
             let (size, commonest) = (counted(category.levels.len(), "level"), quoted(&category.levels[0]));
+            let doubt = look_alike(&category.levels).map_or(String::new(), |(one, other)| {
+                format!(
+                    "; {} and {} are two levels: spell them alike if they are one",
+                    quoted(one),
+                    quoted(other)
+                )
+            });
             encoded.push(category);
-            format!("was encoded as a category of {size}, with {others} measured against {commonest}")
+            format!("was encoded as a category of {size}, with {others} measured against {commonest}{doubt}")
         };
         said.push(format!("{} {what}", columns.describe(column)));
     }

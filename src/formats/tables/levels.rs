@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::cell::Cell;
 use super::columns::is_for_remarks;
 use crate::formats::details::to_name;
@@ -74,4 +76,15 @@ pub(super) fn level(cell: Cell<'_>) -> String {
         None if name.is_empty() => EMPTY_LEVEL.into(),
         None => name,
     }
+}
+
+/// Two levels that may be one, typed in two ways. They are not merged, since genotypes such as `Aa` and `AA` differ.
+pub(super) fn look_alike(levels: &[String]) -> Option<(&str, &str)> {
+    let mut seen = HashMap::new();
+    levels.iter().find_map(|level| {
+        let plain = level.nfkc().flat_map(char::to_lowercase).filter(|c| !matches!(c, ' ' | '.' | '_'));
+        let is_number = Cell::Written(level).number().is_some();
+        let earlier = seen.insert(if is_number { level.clone() } else { plain.collect() }, level)?;
+        Some((earlier.as_str(), level.as_str()))
+    })
 }
