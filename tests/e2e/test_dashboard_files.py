@@ -110,7 +110,7 @@ def patients():
     table = pd.DataFrame({"sex": rng.choice(["f", "m"], 150), "age": rng.integers(18, 65, 150)})
     table["smoker"] = rng.choice(["no", "yes"], 150, p=[0.8, 0.2])
     table["cost"] = (
-        250 * table["age"] + 20_000 * (table["smoker"] == "yes") + rng.normal(0, 100, 150)
+        250 * table["age"] + 20_000 * (table["smoker"] == "yes") + rng.uniform(-170, 170, 150)
     ).round()
     table.loc[90, "cost"] *= 10
     return table

@@ -18,7 +18,9 @@ def patients():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"sex": rng.choice(["f", "m"], 150), "patient": [f"P{i}" for i in range(150)]})
     table["age"], table["smoker"] = rng.integers(18, 65, 150), rng.choice(["no", "yes"], 150, p=[0.8, 0.2])
-    table["cost"] = 1000 + 250 * table["age"] + 20_000 * (table["smoker"] == "yes") + rng.normal(0, 100, 150)
+    table["cost"] = (
+        1000 + 250 * table["age"] + 20_000 * (table["smoker"] == "yes") + rng.uniform(-170, 170, 150)
+    )
     table.loc[90, "cost"] *= 10
     return table
 
