@@ -27,7 +27,7 @@ def test_every_link_leads_somewhere():
 
 def test_the_tutorial_says_what_to_do_about_every_warning():
     source = "".join(file.read_text() for file in ROOT.glob("src/**/*.rs"))
-    codes = set(re.findall(r'(?:\bwarning\(|Warning \{ code:)\s*"(\w+)"', source))
+    codes = set(re.findall(r'(?:Warning::new\(|Warning \{ code:)\s*"(\w+)"', source))
     # A solve that does not converge warns under the name of its termination.
     codes |= {"stalled", "max_iter", "time_limit", "no_signal"}
     section = prose(ROOT / "docs/tutorial.md").split("## What to do about a warning")[1].split("\n## ")[0]

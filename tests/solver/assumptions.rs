@@ -73,6 +73,20 @@ fn a_few_mistyped_values_do_not_remove_their_column() {
 }
 
 #[test]
+fn a_whole_category_is_not_given_up_for_one_typo_in_it() {
+    for seed in SEEDS {
+        let (mut a, mut b) = table(seed, 300, &array![0.5, 0.0, 0.0]);
+        // Its values are tighter than the others', which makes them a cheap event.
+        for i in 0..300 {
+            a[[i, 1]] = f64::from(i % 6 == 0);
+            b[i] = if i % 6 == 0 { 3.0 + 0.05 * b[i] } else { b[i] };
+        }
+        b[12] *= 10.0;
+        assert_finds(&run(&regression(&a, b)), [12].into_iter(), 2);
+    }
+}
+
+#[test]
 fn a_close_fit_that_was_asked_for_converges() {
     let (a, b) = table(0, 150, &array![4.0, -3.0]);
     let mut problem = given(&(a * array![5.0, 6e4] + array![2010.0, 1e5]), b * 1e3, ModelKind::L1L2, 1e6, 15);

@@ -3,14 +3,14 @@
 use super::cloud::Cloud;
 use super::field::Field;
 use super::normalise::View;
-use super::path::Path;
+use super::path::{Path, top};
 use super::propose::{PROPOSALS, hear, pruned};
 use super::scaling::member_norm;
 use super::search::{Search, Standing, Start, Subset};
 use super::shrinkage;
 use super::trials::{Trial, Trials};
 use super::validation::{Fit, Known};
-use crate::solver::model::data::Data;
+use crate::solver::model::data::{Data, Setting};
 use crate::solver::model::ratio::Denominator;
 use crate::solver::monitor::Monitor;
 use crate::solver::{Candidate, ModelKind, Refit};
@@ -111,6 +111,10 @@ fn best_lasso(scaled: &Data, field: &Field<'_>, path: &Path<'_>, trials: &mut Tr
     }
     let (mu, point) = (known.mu.or(settled.map(|_| start.mu())), scaled.adopt(data, &start.point));
     let threshold = path.best.threshold * member_norm(scaled, &point) / member_norm(data, &start.point);
+    // Outliers that lie together may have kept the path far above the signal.
+    let first = settled.map(|_| top(scaled, &Setting::of_loss(0, &start.outliers), trials.monitor).1 / 2.0);
+    let threshold =
+        first.map_or(threshold, |first| first.min(threshold).max(f64::from(f32::EPSILON) * threshold));
     shrinkage::best_lasso(scaled, threshold, (&Fit { point, ..start }, mu), trials)
 }
 

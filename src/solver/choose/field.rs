@@ -4,15 +4,12 @@ use super::search::{Search, Standing, Start, Subset};
 use super::trials::Trials;
 use super::validation::{Fit, LEAST_SPARE, spare_reals};
 use crate::solver::model::data::Setting;
-use crate::solver::model::rank::FACTORISED;
 use crate::solver::monitor::Monitor;
 
 /// A subset whose cost is within this of the best has odds of 1 in 10 or better.
 const NEAR_TIE: f64 = 4.6;
-/// Outliers that take a direction of x with them could be any x along it. They lose to all but a far worse subset.
-const UNDETERMINED: f64 = 50.0;
 /// Of the starts that one proposal makes, so many are searched from.
-const SEARCHED: usize = 3;
+const SEARCHED: usize = 4;
 
 pub(super) struct Field<'a> {
     pub search: Search<'a>,
@@ -32,24 +29,16 @@ impl<'a> Field<'a> {
     /// Searches from the likeliest `starts`.
     pub fn enter(&mut self, mut starts: Vec<Start>, monitor: &mut Monitor<'_>) {
         let (search, data) = (self.search, self.search.data);
-        let penalty = |x: &[f64], outliers: &[usize]| {
-            data.undetermined_without(x, outliers, FACTORISED).map_or(0.0, |_| UNDETERMINED)
-        };
         starts.sort_by(|a, b| a.outliers.cmp(&b.outliers));
         starts.dedup_by(|a, b| a.outliers == b.outliers);
         if starts.len() > SEARCHED {
             starts.sort_by_cached_key(|Start { point, outliers, .. }| {
                 let loss = data.loss_at(&Setting::of_loss(0, outliers), point);
-                (search.weigh(point, &loss, outliers).0 + penalty(&point.x, outliers)) as i64
+                search.weigh(point, &loss, outliers).0 as i64
             });
             starts.truncate(SEARCHED);
         }
-        for found in starts.into_iter().filter_map(|start| search.run(start, monitor)) {
-            self.subsets.push(Subset {
-                cost: found.cost + penalty(&found.fit.point.x, &found.fit.outliers),
-                ..found
-            });
-        }
+        self.subsets.extend(starts.into_iter().filter_map(|start| search.run(start, monitor)));
         self.subsets.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         let best = self.best().map_or(0.0, |subset| subset.cost);
         self.subsets.retain(|subset| subset.cost <= best + NEAR_TIE);

@@ -31,11 +31,10 @@ pub(super) fn universal_threshold(data: &Data) -> f64 {
 }
 
 /// The fit without any penalised column, and the threshold at which the first would enter.
-pub(super) fn top(data: &Data, mu: usize, monitor: &mut Monitor<'_>) -> (Point, f64) {
-    let setting = Setting::of_loss(mu, &[]);
-    let point = start::null_fit(data, &setting, monitor);
+pub(super) fn top(data: &Data, setting: &Setting<'_>, monitor: &mut Monitor<'_>) -> (Point, f64) {
+    let point = start::null_fit(data, setting, monitor);
     let mut correlations = vec![0.0; point.x.len()];
-    data.design.screen(data.loss_at(&setting, &point).kept(), &mut correlations);
+    data.design.screen(data.loss_at(setting, &point).kept(), &mut correlations);
     (point, largest_size(&correlations, data.entry_width))
 }
 
@@ -57,7 +56,7 @@ pub(super) struct Path<'a> {
 impl<'a> Path<'a> {
     /// The path until a halving under the noise has not helped. `None` where b is orthogonal to every column.
     pub fn to_noise(data: &'a Data, trials: &mut Trials<'_, '_>) -> Option<Self> {
-        let (point, largest) = top(data, 0, trials.monitor);
+        let (point, largest) = top(data, &Setting::of_loss(0, &[]), trials.monitor);
         // No sound measurement is so much larger than the ordinary ones, so stages up there would be idle.
         let ceiling = max_abs(&point.x).max(1.0) / f64::from(f32::EPSILON);
         let threshold = Some(largest.min(ceiling) / 2.0).filter(|threshold| threshold.is_normal())?;

@@ -129,7 +129,7 @@ impl Settlement<'_, '_> {
                 if self.view.problem.model.kind == ModelKind::Auto { Denominator::One } else { denominator };
             let first =
                 start::cold(data, &choice.setting, self.trials.monitor).unwrap_or_else(|| data.origin());
-            let threshold = Some(f64::from(f32::EPSILON) * top(data, mu, self.trials.monitor).1)
+            let threshold = Some(f64::from(f32::EPSILON) * top(data, &choice.setting, self.trials.monitor).1)
                 .filter(|threshold| threshold.is_normal());
             choice.setting = setting_at(data, denominator, (threshold.unwrap_or(1.0), mu), &first);
         }

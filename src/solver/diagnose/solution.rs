@@ -75,7 +75,7 @@ fn hides_behind_outliers(answer: &Answer<'_>) -> bool {
 pub(super) fn undetermined(answer: &Answer<'_>, _: &mut Monitor<'_>) -> Option<Warning> {
     let j = answer.data.undetermined_without(answer.x, answer.outliers, answer.allowance())?;
     let message = format!(
-        "Only the outliers tell {} from the other columns, so its coefficient is a guess. Check {}, or measure more.",
+        "Hardly any row but the outliers tells {} from the other columns, so its coefficient is a guess. Check {}, or measure more.",
         answer.column(j),
         answer.rows(answer.outliers)
     );

@@ -69,7 +69,10 @@ fn best_of_path(from: &mut Proposer<'_, '_>, _: &mut Trials<'_, '_>) -> Vec<Star
 fn every_column(from: &mut Proposer<'_, '_>, trials: &mut Trials<'_, '_>) -> Vec<Start> {
     let Some(point) = dense_fit(&from.search, &[], 1, trials.monitor) else { return Vec::new() };
     let robust = least_absolute(from.search.data, point.clone(), trials.monitor);
-    vec![readmitted(&from.search, robust, trials.monitor), Start::at(point, Vec::new())]
+    readmitted(&from.search, robust, trials.monitor)
+        .into_iter()
+        .chain([Start::at(point, Vec::new())])
+        .collect()
 }
 
 /// Rows that lie together, far from the others, can pull any convex fit onto themselves and vouch for one another.
@@ -79,12 +82,20 @@ fn without_rows_apart(from: &mut Proposer<'_, '_>, trials: &mut Trials<'_, '_>) 
         // A sample of a long table shows the same, for far less.
         let others: Vec<usize> = (0..rows).filter(|i| i % rows.div_ceil(LONG / 2) > 0).collect();
         let point = from.subset_without(&others, &PROPOSALS, trials);
-        return Vec::from_iter(point.map(|point| readmitted(&from.search, point, trials.monitor)));
+        return Vec::from_iter(
+            point.and_then(|point| readmitted(&from.search, point, trials.monitor).into_iter().last()),
+        );
     }
     // A sparse fit has no rows to waste.
     let first = if cloud.is_narrow() { Ordering::distrusted } else { Ordering::remote };
     let joint = cloud.orderings_with(&data.b);
-    cloud.orderings.iter().chain(&joint).filter_map(|order| from.without(first(order), trials)).collect()
+    cloud
+        .orderings
+        .iter()
+        .chain(&joint)
+        .filter_map(|order| from.without(first(order), trials))
+        .flatten()
+        .collect()
 }
 
 /// So can values that are stuck, shifted, or far louder than the rest.
@@ -101,7 +112,7 @@ fn without_odd_values(from: &mut Proposer<'_, '_>, trials: &mut Trials<'_, '_>) 
     if (1..data.measurements() / 2).contains(&known.ties.stuck.len()) {
         suspects.push(&known.ties.stuck);
     }
-    suspects.into_iter().filter_map(|rows| from.without(rows, trials)).collect()
+    suspects.into_iter().filter_map(|rows| from.without(rows, trials)).flatten().collect()
 }
 
 /// Outliers in runs of one size may be a step or a pulse. Columns alone get to explain them, before rows compete again.
@@ -134,9 +145,9 @@ fn end_of_path(from: &mut Proposer<'_, '_>, trials: &mut Trials<'_, '_>) -> Vec<
 }
 
 impl Proposer<'_, '_> {
-    /// The start that a fit without these `rows` leads to: of every column where the rest allow that, else a sparse
+    /// The starts that a fit without these `rows` leads to: of every column where the rest allow that, else a sparse
     /// one. `None` if it would only repeat the leader.
-    fn without(&self, rows: &[usize], trials: &mut Trials<'_, '_>) -> Option<Start> {
+    fn without(&self, rows: &[usize], trials: &mut Trials<'_, '_>) -> Option<[Start; 2]> {
         let (search, dense) = (&self.search, dense_fit(&self.search, rows, 2, trials.monitor));
         if let Some((leader, dense)) = self.leader.zip(dense.as_ref())
             && starts::agree(search.data, leader, dense, rows, trials.monitor)

@@ -10,10 +10,9 @@ use crate::solver::model::data::{Data, Point, Setting};
 use crate::solver::model::entries::{size, sizes, span, squares, support};
 use crate::solver::model::order::{Largest, largest, median};
 use crate::solver::monitor::Monitor;
-use crate::solver::noise::{Errors, NORMAL, ordinary};
+use crate::solver::noise::{Errors, NORMAL, by_chance, ordinary};
 
-/// Rows are taken back this many times, if they are within `TRUSTED` times the ordinary error: 2.7 deviations.
-const READMISSIONS: usize = 3;
+/// At first, rows are taken back within this many times the ordinary error, which is 2.7 deviations.
 const TRUSTED: f64 = 1.35;
 /// The variance of normal noise, over that of what such a cut leaves.
 const TRUNCATED: f64 = 1.08;
@@ -30,9 +29,9 @@ pub(in crate::solver::choose) fn pruned(data: &Data, trial: &Trial, known: &Know
         let norm = data.design.norms[j * width];
         (size(&fit.point.x[span(j, width)]) * norm + shrinkage / norm, j)
     };
-    let (by_chance, mut strongest) = (universal_threshold(data) * variance.sqrt(), Largest::default());
+    let (limit, mut strongest) = (universal_threshold(data) * variance.sqrt(), Largest::default());
     let penalised = support(&fit.point.x, width).filter(|&j| !data.is_free(j));
-    let strong = penalised.map(strength).filter(|entry| entry.0 > by_chance);
+    let strong = penalised.map(strength).filter(|entry| entry.0 > limit);
     strongest.choose(known.max_nonzeros.unwrap_or(usize::MAX), strong);
     let point = confined(data, &fit.point, strongest.indices());
     Start { point, outliers: largest(suspects, &fit.left_out), variance: Some(variance) }
@@ -95,27 +94,29 @@ pub(super) fn least_trimmed(data: &Data, point: &Point, monitor: &mut Monitor<'_
     least_squares(data, &Setting::of_loss(spare / 2, &[]), point, ENOUGH, monitor).0
 }
 
-/// The rows come back by their plain residuals, whatever their leverage, so that remote ones come last.
-pub(super) fn readmitted(search: &Search<'_>, mut point: Point, monitor: &mut Monitor<'_>) -> Start {
-    let (Search { data, known, floor, .. }, mut outliers) = (*search, Vec::new());
+/// The rows come back by their plain residuals, whatever their leverage, so that remote ones come last. The
+/// second start also keeps those that chance could explain.
+pub(super) fn readmitted(search: &Search<'_>, mut point: Point, monitor: &mut Monitor<'_>) -> [Start; 2] {
+    let Search { data, known, floor, .. } = *search;
     let (rows, width, nonzeros) = (data.measurements(), data.row_width, data.nonzeros(&point.x));
     let most = known.mu.unwrap_or(rows).min(rows.saturating_sub(nonzeros + 1) / 2);
     let mut errors = squares(data.loss_at(&Setting::of_loss(most, &[]), &point).residual(), width);
     // The fit has favoured half of the rows, and the more so the more columns it has.
     let favour = (1.0 + 2.0 * nonzeros as f64 / rows as f64).powi(2);
     let mut variance = favour * Errors::new(errors.clone(), width).median_variance();
-    for _ in 0..READMISSIONS {
-        let limit =
-            ((TRUSTED * ordinary(width)).powi(2) * variance.max(floor)).max(known.ties.least_outlier());
-        outliers = largest(errors.iter().filter(|&&error| error > limit).count().min(most), &errors);
+    let trusted = TRUSTED * ordinary(width);
+    let [_, _, wary, trusting] = [trusted, trusted, trusted, by_chance(rows, width)].map(|cut| {
+        let limit = (cut.powi(2) * variance.max(floor)).max(known.ties.least_outlier());
+        let outliers = largest(errors.iter().filter(|&&error| error > limit).count().min(most), &errors);
         let setting = Setting::of_loss(0, &outliers);
         point = least_squares(data, &setting, &point, ENOUGH, monitor).0;
         let loss = data.loss_at(&setting, &point);
         errors = squares(loss.residual(), width);
         variance =
             TRUNCATED * loss.squares() / (loss.rows().saturating_sub(nonzeros + 1).max(1) * width) as f64;
-    }
-    Start::at(point, outliers)
+        Start::at(point.clone(), outliers)
+    });
+    [wary, trusting]
 }
 
 /// Whether the rows that the `leader` keeps would give the same fit without these `rows`, by the F test.

@@ -21,6 +21,7 @@ use crate::linalg::Complex64;
 use crate::solver::model::data::{Data, Point, Setting};
 use crate::solver::model::entries::{squares, support};
 use crate::solver::model::loss::Loss;
+use crate::solver::model::rank::FACTORISED;
 use crate::solver::monitor::Monitor;
 use crate::solver::noise::{Errors, NORMAL};
 
@@ -30,6 +31,9 @@ const ROUNDS: usize = 16;
 const GRACE: usize = 3;
 /// With more leverage than this, a few more columns and outliers can make a compressible signal look sparse.
 const SPARSE: f64 = 0.2;
+
+/// Outliers that take a direction of x with them could be any x along it. They lose to any subset that makes sense.
+const UNDETERMINED: f64 = 1e3;
 
 pub(super) struct Start {
     pub point: Point,
@@ -198,7 +202,9 @@ impl Search<'_> {
         let evidence = Evidence { data: self.data, cloud: self.cloud, residual: loss.residual(), variance };
         let (rows, has_event) = evidence.of_outliers(outliers);
         let columns = self.known.copies * evidence.of_columns(&point.x, outliers);
-        (evidence.of_noise(spare) + columns + rows, has_event)
+        let forfeit =
+            self.data.undetermined_without(&point.x, outliers, FACTORISED).map_or(0.0, |_| UNDETERMINED);
+        (evidence.of_noise(spare) + columns + rows + forfeit, has_event)
     }
 
     /// The subset at `point`, given the moves that a `round` has weighed there.
