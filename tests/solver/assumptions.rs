@@ -123,7 +123,9 @@ fn a_clean_network_of_differences_keeps_its_anchor() {
             .scan(0.0, |sum, _| Some(*sum + 0.5 + 1.5 * normal(rng)).inspect(|next| *sum = *next))
             .collect();
         let solution = run(&automatic(dense(&a), a.dot(&truth).mapv(|b| b + 0.1 * normal(rng))));
-        assert!(error(&solution.x, &truth) < 0.05 && solution.outliers.len() <= 2, "{solution:?}");
+        // Without its anchor the whole series shifts, by many times the noise.
+        let worst = (&solution.x - &truth).fold(0.0_f64, |worst, error| worst.max(error.abs()));
+        assert!(worst < 0.5 && solution.outliers.len() <= 2, "{solution:?}");
     }
 }
 

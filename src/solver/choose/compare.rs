@@ -8,7 +8,7 @@ use super::propose::{PROPOSALS, hear, pruned};
 use super::scaling::member_norm;
 use super::search::{Search, Standing, Start, Subset};
 use super::shrinkage;
-use super::trials::{Trial, Trials};
+use super::trials::{ROUGH, Trial, Trials};
 use super::validation::{Fit, Known};
 use crate::solver::model::data::{Data, Setting};
 use crate::solver::model::ratio::Denominator;
@@ -51,7 +51,7 @@ impl Verdict {
         let (data, model, trials) = (view.data(), &view.problem.model, &mut Trials::new(view, monitor));
         let may_validate = data.measurements() >= VALIDATE_FROM.min(data.entries() + 3);
         let mut path = (may_validate && !trials.is_interrupted()).then(|| Path::to_noise(data, trials))??;
-        let cloud = Cloud::of(data, trials.monitor);
+        let (cloud, convex) = (Cloud::of(data, trials.monitor), path.best.clone());
         let mut field = hear(&PROPOSALS, (view, &cloud), &mut path, trials);
         let is_settled = field.is_settled(&path.best.fit, trials);
         field.excuse_rows(trials.monitor);
@@ -70,7 +70,7 @@ impl Verdict {
                 shrunk = ratio.unwrap_or(shrunk);
             }
             if !is_settled {
-                search_again(&mut field, &path.best, (scaled, &shrunk), trials);
+                search_again(&mut field, &convex, (scaled, &shrunk), trials);
             }
         }
 
@@ -106,7 +106,7 @@ fn best_lasso(scaled: &Data, field: &Field<'_>, path: &Path<'_>, trials: &mut Tr
     let mut start = settled.map_or(&path.best.fit, |subset| &subset.fit).clone();
     if settled.is_none() {
         trials.peaks = path.peaks(trials);
-        start.outliers = start.accidents(data, &known);
+        start.outliers = start.accidents(data, &Known { mu: None, ..known });
         start.outliers.retain(|i| trials.peaks.binary_search(i).is_err());
     }
     let (mu, point) = (known.mu.or(settled.map(|_| start.mu())), scaled.adopt(data, &start.point));
@@ -115,7 +115,12 @@ fn best_lasso(scaled: &Data, field: &Field<'_>, path: &Path<'_>, trials: &mut Tr
     let first = settled.map(|_| top(scaled, &Setting::of_loss(0, &start.outliers), trials.monitor).1 / 2.0);
     let threshold =
         first.map_or(threshold, |first| first.min(threshold).max(f64::from(f32::EPSILON) * threshold));
-    shrinkage::best_lasso(scaled, threshold, (&Fit { point, ..start }, mu), trials)
+    start.point = point;
+    // A given mu trims the largest residuals, so the rows that were excused have to be fitted first.
+    if settled.is_none() && mu.is_some() && start.mu() < path.best.fit.mu() {
+        start = trials.trimmed(scaled, (Denominator::One, threshold), (&start, None), ROUGH).fit;
+    }
+    shrinkage::best_lasso(scaled, threshold, (&start, mu), trials)
 }
 
 /// Lets the subsets learn from what shrinkage has found since the `convex` fit.

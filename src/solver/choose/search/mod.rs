@@ -77,11 +77,13 @@ impl Subset {
     /// sound rows, but rows that the fit predicts are no outliers.
     fn is_harmless_after(&self, earlier: &Self) -> bool {
         let (Self { fit, .. }, Self { fit: before, .. }) = (self, earlier);
-        let moves = before.mu().abs_diff(fit.mu()) + before.nonzeros.saturating_sub(fit.nonzeros);
+        // In variances, each member may add about one. Columns alone go by their prices, up to three deviations.
+        let each = if fit.outliers == before.outliers { 9.0 } else { 1.5 };
+        let allowed = each * (before.mu() + before.nonzeros).abs_diff(fit.mu() + fit.nonzeros) as f64;
         let spare = fit.errors.reals() as f64 * (1.0 - fit.leverage);
         fit.nonzeros <= before.nonzeros
             && fit.outliers.iter().all(|i| before.outliers.binary_search(i).is_ok())
-            && fit.variance <= before.variance * (1.0 + 1.5 * moves as f64 / spare)
+            && fit.variance <= before.variance * (1.0 + allowed / spare)
     }
 
     /// Whether it predicts as well as a `rival` that shrinks. A near tie goes to it as the simpler answer, unless
