@@ -47,7 +47,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("scorecard", description=__doc__)
     parser.add_argument("patterns", nargs="*", help="such as awkward, or '*: mri'")
     parser.add_argument("--data", type=Path, help="the absolute path of the measured data")
-    parser.add_argument("--seed", type=int, default=9000, help="the first")
+    parser.add_argument("--seed", type=int, default=12000, help="the first")
     parser.add_argument("--lmrob", action="store_true", help="score R's robustbase instead, on the tables")
     flags = parser.parse_args()
     warnings.simplefilter("ignore")
